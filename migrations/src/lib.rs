@@ -5,6 +5,7 @@
 
 mod m0001_configuration_and_flows;
 mod m0002_history;
+mod m0003_generations;
 mod portable;
 
 use sea_orm_migration::MigrationTrait;
@@ -15,6 +16,10 @@ pub struct Migrator;
 
 impl MigratorTrait for Migrator {
     fn migrations() -> Vec<Box<dyn MigrationTrait>> {
-        vec![Box::new(m0001_configuration_and_flows::Migration), Box::new(m0002_history::Migration)]
+        vec![
+            Box::new(m0001_configuration_and_flows::Migration),
+            Box::new(m0002_history::Migration),
+            Box::new(m0003_generations::Migration),
+        ]
     }
 }

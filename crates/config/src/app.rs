@@ -15,6 +15,20 @@ pub enum TokenAlgorithm {
     Es256,
 }
 
+/// What an app is told of an email address that is not verified.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum UnverifiedEmail {
+    /// The address is left out when its domain belongs to another tenant.
+    #[default]
+    WithholdForeign,
+    /// The address is always left out.
+    Withhold,
+    /// The address is sent, and the app must check `email_verified` itself.
+    Send,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
@@ -31,8 +45,14 @@ pub struct AppSettings {
     pub public: bool,
     /// Makes PKCE required of a client that has a secret, too.
     pub require_pkce: bool,
-    /// The tenants that the app serves; null means all.
+    /// The tenants that the app serves. Null means all, and an empty list means none.
     pub tenants: Option<Vec<String>>,
+    /// What to do with an unverified `email`: `withhold_foreign` leaves it out when its domain is
+    /// another tenant's, `withhold` always leaves it out, and `send` passes it on.
+    pub unverified_email: UnverifiedEmail,
+    /// Makes `acr_values` binding. A login that meets none of them fails with
+    /// `unmet_authentication_requirements`.
+    pub enforce_acr: bool,
     pub id_token_signed_response_alg: TokenAlgorithm,
     /// Puts `attributes` into the ID token as well as into userinfo.
     pub attributes_in_id_token: bool,
@@ -54,6 +74,8 @@ impl Default for AppSettings {
             public: false,
             require_pkce: false,
             tenants: None,
+            unverified_email: UnverifiedEmail::WithholdForeign,
+            enforce_acr: false,
             id_token_signed_response_alg: TokenAlgorithm::Rs256,
             attributes_in_id_token: false,
             token_lifetime_seconds: 600,

@@ -10,9 +10,10 @@ use async_trait::async_trait;
 use moka::sync::Cache;
 use samlgate_protocol::Fault;
 
-use crate::{App, Tenant, TokenKey, is_identifier};
+use crate::{App, Generation, Tenant, TokenKey, is_identifier};
 
 const MAX_STALENESS: Duration = Duration::from_secs(1);
+const DOMAINS_KEPT: u64 = 10_000;
 
 /// A way to find a tenant without its ID.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -30,6 +31,22 @@ pub trait ConfigurationSource: Send + Sync {
     async fn tenant(&self, id: &str) -> Result<Option<Tenant>, Fault>;
     async fn tenant_id(&self, name: &TenantName) -> Result<Option<String>, Fault>;
     async fn app(&self, client_id: &str) -> Result<Option<App>, Fault>;
+
+    /// The tenant and its generation, from one moment. By default the generation never rises.
+    async fn tenant_with_generation(
+        &self,
+        id: &str,
+    ) -> Result<Option<(Tenant, Generation)>, Fault> {
+        Ok(self.tenant(id).await?.map(|tenant| (tenant, Generation::default())))
+    }
+
+    /// The app and its generation, from one moment. By default the generation never rises.
+    async fn app_with_generation(
+        &self,
+        client_id: &str,
+    ) -> Result<Option<(App, Generation)>, Fault> {
+        Ok(self.app(client_id).await?.map(|app| (app, Generation::default())))
+    }
 
     /// A source without apps needs none.
     async fn token_keys(&self) -> Result<Vec<TokenKey>, Fault> {
@@ -62,12 +79,14 @@ pub enum Stale {
 /// The cache before a [`ConfigurationSource`].
 pub struct Resolver {
     source: Arc<dyn ConfigurationSource>,
-    tenants: Cache<String, Arc<Tenant>>,
+    tenants: Cache<String, (Arc<Tenant>, Generation)>,
     names: Cache<TenantName, String>,
-    apps: Cache<String, Arc<App>>,
+    /// Apart from `names`, because it also remembers the domains that nobody owns.
+    domain_owners: Cache<String, Option<String>>,
+    apps: Cache<String, (Arc<App>, Generation)>,
     token_keys: Cache<(), Arc<[TokenKey]>>,
     /// Counts invalidations, so that a load which overlaps one is not cached.
-    generation: Mutex<u64>,
+    invalidations: Mutex<u64>,
     /// The last revision that was seen, and when the source was asked for it.
     seen: Mutex<(i64, Option<Instant>)>,
     hits: AtomicU64,
@@ -97,9 +116,10 @@ impl Resolver {
             source,
             tenants: cache(capacity),
             names: cache(capacity),
+            domain_owners: cache(DOMAINS_KEPT),
             apps: cache(capacity),
             token_keys: cache(1),
-            generation: Mutex::new(0),
+            invalidations: Mutex::new(0),
             seen: Mutex::default(),
             hits: AtomicU64::new(0),
             misses: AtomicU64::new(0),
@@ -107,25 +127,35 @@ impl Resolver {
     }
 
     pub async fn tenant(&self, id: &str) -> Result<Option<Arc<Tenant>>, Fault> {
-        if !is_identifier(id) {
-            return Ok(None);
-        }
-        self.cached(&self.tenants, id.to_owned(), async {
-            Ok(self.source.tenant(id).await?.map(Arc::new))
-        })
-        .await
+        Ok(self.tenant_entry(id).await?.map(|(tenant, _)| tenant))
+    }
+
+    /// Sessions and tokens of an earlier generation have ended. Zero for an unknown tenant.
+    pub async fn tenant_generation(&self, id: &str) -> Result<Generation, Fault> {
+        Ok(self.tenant_entry(id).await?.map(|(_, generation)| generation).unwrap_or_default())
     }
 
     pub async fn tenant_id(&self, name: TenantName) -> Result<Option<String>, Fault> {
         self.cached(&self.names, name.clone(), async { self.source.tenant_id(&name).await }).await
     }
 
+    /// The ID of the tenant that lists `domain`, which is in the form that
+    /// [`email_domain`](crate::email_domain) gives. The answer "nobody" is cached too.
+    pub async fn owner_of_domain(&self, domain: &str) -> Result<Option<String>, Fault> {
+        let load = async {
+            let name = TenantName::Domain(domain.to_owned());
+            self.source.tenant_id(&name).await.map(Some)
+        };
+        Ok(self.cached(&self.domain_owners, domain.to_owned(), load).await?.flatten())
+    }
+
     pub async fn app(&self, client_id: &str) -> Result<Option<Arc<App>>, Fault> {
-        if !is_identifier(client_id) {
-            return Ok(None);
-        }
-        let load = async { Ok(self.source.app(client_id).await?.map(Arc::new)) };
-        self.cached(&self.apps, client_id.to_owned(), load).await
+        Ok(self.app_entry(client_id).await?.map(|(app, _)| app))
+    }
+
+    /// Codes and tokens of an earlier generation have ended. Zero for an unknown app.
+    pub async fn app_generation(&self, client_id: &str) -> Result<Generation, Fault> {
+        Ok(self.app_entry(client_id).await?.map(|(_, generation)| generation).unwrap_or_default())
     }
 
     pub async fn token_keys(&self) -> Result<Arc<[TokenKey]>, Fault> {
@@ -144,9 +174,10 @@ impl Resolver {
 
     /// Call it after a change is committed. The change then holds from the next request.
     pub fn invalidate(&self, stale: &Stale) {
-        let mut generation = self.generation.lock().unwrap_or_else(PoisonError::into_inner);
-        *generation += 1;
+        let mut invalidations = self.invalidations.lock().unwrap_or_else(PoisonError::into_inner);
+        *invalidations += 1;
         self.names.invalidate_all();
+        self.domain_owners.invalidate_all();
         match stale {
             Stale::Tenant(id) => return self.tenants.invalidate(id),
             Stale::Apps => {}
@@ -154,6 +185,28 @@ impl Resolver {
         }
         self.apps.invalidate_all();
         self.token_keys.invalidate_all();
+    }
+
+    async fn tenant_entry(&self, id: &str) -> Result<Option<(Arc<Tenant>, Generation)>, Fault> {
+        if !is_identifier(id) {
+            return Ok(None);
+        }
+        let load = async {
+            let found = self.source.tenant_with_generation(id).await?;
+            Ok(found.map(|(tenant, generation)| (Arc::new(tenant), generation)))
+        };
+        self.cached(&self.tenants, id.to_owned(), load).await
+    }
+
+    async fn app_entry(&self, client_id: &str) -> Result<Option<(Arc<App>, Generation)>, Fault> {
+        if !is_identifier(client_id) {
+            return Ok(None);
+        }
+        let load = async {
+            let found = self.source.app_with_generation(client_id).await?;
+            Ok(found.map(|(app, generation)| (Arc::new(app), generation)))
+        };
+        self.cached(&self.apps, client_id.to_owned(), load).await
     }
 
     /// Nothing cached is used on an answer older than [`MAX_STALENESS`], so a change on another
@@ -186,10 +239,10 @@ impl Resolver {
             return Ok(Some(found));
         }
         self.misses.fetch_add(1, Relaxed);
-        let before = *self.generation.lock().unwrap_or_else(PoisonError::into_inner);
+        let before = *self.invalidations.lock().unwrap_or_else(PoisonError::into_inner);
         let loaded = load.await?;
-        let generation = self.generation.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(loaded) = loaded.as_ref().filter(|_| *generation == before) {
+        let invalidations = self.invalidations.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(loaded) = loaded.as_ref().filter(|_| *invalidations == before) {
             cache.insert(key, loaded.clone());
         }
         Ok(loaded)

@@ -21,15 +21,15 @@ impl Database {
     pub async fn open(url: &str, keyring: Keyring, now: Timestamp) -> Result<Self, OpenError> {
         let database = Self { pools: Pools::connect(url).await?, keyring: Arc::new(keyring) };
         // A database without tables has no keys to disagree with. The check is made again below.
-        let in_use = database.resources(Scope::Gateway).all(Kind::MasterKey).await;
+        let in_use = database.resources(Scope::Gateway).ids(Kind::MasterKey).await;
         database.check_master_keys(&in_use.unwrap_or_default())?;
         database.pools.migrate().await?;
 
         let mut edit = database.edit(now).await?;
-        let in_use = edit.resources(Scope::Gateway).all(Kind::MasterKey).await?;
+        let in_use = edit.resources(Scope::Gateway).ids(Kind::MasterKey).await?;
         database.check_master_keys(&in_use)?;
         let current = database.keyring.current.id();
-        if in_use.iter().all(|known| known.id != current) {
+        if in_use.iter().all(|known| known != current) {
             edit.save(&mut Resource::new(Kind::MasterKey, Scope::Gateway, current)).await?;
             edit.commit().await?;
         }
@@ -44,18 +44,18 @@ impl Database {
     /// Whether a master key has ever been used with the database at `url`.
     pub async fn has_master_key(url: &str) -> Result<bool, OpenError> {
         let pools = Pools::connect(url).await?;
-        let in_use = Resources::new(&pools.reader, Scope::Gateway).all(Kind::MasterKey).await;
+        let in_use = Resources::new(&pools.reader, Scope::Gateway).ids(Kind::MasterKey).await;
         Ok(in_use.is_ok_and(|keys| !keys.is_empty()))
     }
 
-    fn check_master_keys(&self, in_use: &[Resource]) -> Result<(), OpenError> {
-        let Some(missing) = in_use.iter().find(|key| self.keyring.find(&key.id).is_none()) else {
+    fn check_master_keys(&self, in_use: &[String]) -> Result<(), OpenError> {
+        let Some(missing) = in_use.iter().find(|id| self.keyring.find(id).is_none()) else {
             return Ok(());
         };
         Err(OpenError(format!(
             "wrong master key: the database's secrets are encrypted with the key {}, and SAMLGATE_MASTER_KEY is the key {}. \
              Give the right one; during a rotation, give the other in SAMLGATE_OTHER_MASTER_KEYS",
-            missing.id,
+            missing,
             self.keyring.current.id()
         )))
     }

@@ -2,8 +2,8 @@
 
 use async_trait::async_trait;
 use samlgate_config::{
-    App, Changes, ConfigurationSource, PairwiseSecret, PartnerAs, PartnerRole, PublicUrl, Stale,
-    Tenant, TenantKey, TenantKeys, TenantName, TenantUrls, TokenKey,
+    App, Changes, ConfigurationSource, Generation, PairwiseSecret, PartnerAs, PartnerDocument,
+    PartnerRole, PublicUrl, Stale, Tenant, TenantKey, TenantKeys, TenantName, TenantUrls, TokenKey,
 };
 use samlgate_protocol::Fault;
 use samlgate_protocol::xmlsec::{Certificate, KeyPair, PrivateKey};
@@ -49,19 +49,32 @@ impl DatabaseSource {
 fn partners<R: PartnerRole>(rows: &[Resource]) -> Result<Vec<PartnerAs<R>>, Fault> {
     let mut rows: Vec<_> = rows.iter().filter(|row| row.is(R::KIND.into())).collect();
     rows.sort_by_key(|row| &row.id);
-    rows.into_iter().map(|row| PartnerAs::new(row.uid.clone(), row.settings()?)).collect()
+    rows.into_iter().map(partner).collect()
+}
+
+fn partner<R: PartnerRole>(row: &Resource) -> Result<PartnerAs<R>, Fault> {
+    let mut document: PartnerDocument<R> = row.settings()?;
+    document.shared.metadata_validity = row.state()?;
+    Ok(PartnerAs::new(row.uid.clone(), document)?.with_generation(row.generation()))
 }
 
 #[async_trait]
 impl ConfigurationSource for DatabaseSource {
     async fn tenant(&self, id: &str) -> Result<Option<Tenant>, Fault> {
+        Ok(self.tenant_with_generation(id).await?.map(|(tenant, _)| tenant))
+    }
+
+    async fn tenant_with_generation(
+        &self,
+        id: &str,
+    ) -> Result<Option<(Tenant, Generation)>, Fault> {
         let mut rows = self.database.tenant_rows(id).await?;
         rows.sort_by_key(|row| std::cmp::Reverse(row.created_at));
         let Some(own) = rows.iter().find(|row| row.is(Kind::Tenant)) else { return Ok(None) };
         let settings = own.settings()?;
         let keys =
             rows.iter().filter(|row| row.is(Kind::Certificate)).map(|row| self.tenant_key(row));
-        Ok(Some(Tenant {
+        let tenant = Tenant {
             uid: own.uid.clone(),
             urls: TenantUrls::new(&self.public_url, &settings),
             settings,
@@ -69,7 +82,8 @@ impl ConfigurationSource for DatabaseSource {
             pairwise_secret: PairwiseSecret(own.secret(self.database.keyring())?),
             identity_providers: partners(&rows)?,
             service_providers: partners(&rows)?,
-        }))
+        };
+        Ok(Some((tenant, own.generation())))
     }
 
     async fn tenant_id(&self, name: &TenantName) -> Result<Option<String>, Fault> {
@@ -87,11 +101,19 @@ impl ConfigurationSource for DatabaseSource {
     }
 
     async fn app(&self, client_id: &str) -> Result<Option<App>, Fault> {
+        Ok(self.app_with_generation(client_id).await?.map(|(app, _)| app))
+    }
+
+    async fn app_with_generation(
+        &self,
+        client_id: &str,
+    ) -> Result<Option<(App, Generation)>, Fault> {
         let Some(row) = self.database.resources(Scope::Gateway).get(Kind::App, client_id).await?
         else {
             return Ok(None);
         };
-        Ok(Some(App { settings: row.settings()?, secrets: row.state()?, uid: row.uid }))
+        let app = App { settings: row.settings()?, secrets: row.state()?, uid: row.uid.clone() };
+        Ok(Some((app, row.generation())))
     }
 
     async fn token_keys(&self) -> Result<Vec<TokenKey>, Fault> {

@@ -6,7 +6,7 @@ use samlgate_protocol::response::ResponsePolicy;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{PartnerKind, PartnerRole, PartnerSettings};
+use super::{NameIdFormat, PartnerKind, PartnerRole, PartnerSettings};
 use crate::{Invalid, rules};
 
 /// How a requested user name reaches the identity provider.
@@ -44,6 +44,9 @@ pub struct IdentityProviderRole {
     pub want_name_id_encrypted: bool,
     /// If not empty, the only authentication context classes that are accepted.
     pub expected_authn_contexts: Vec<String>,
+    /// If not empty, the only NameID formats that are accepted. Each is a URI, or one of `email`,
+    /// `persistent`, `transient` and `unspecified`.
+    pub expected_name_id_formats: Vec<String>,
     /// The attribute that identifies the user, after mapping; by default the NameID.
     pub subject_attribute: Option<String>,
     /// Accepts responses that answer no request. They are open to login CSRF by their nature.
@@ -70,6 +73,7 @@ impl Default for IdentityProviderRole {
             want_assertion_encrypted: false,
             want_name_id_encrypted: false,
             expected_authn_contexts: Vec::new(),
+            expected_name_id_formats: Vec::new(),
             subject_attribute: None,
             allow_idp_initiated: false,
             default_app: None,
@@ -105,6 +109,11 @@ impl PartnerRole for IdentityProviderRole {
         self.request.check().map_err(|error| error.within("request"))?;
         rules::each("domains", &mut self.domains, rules::domain)?;
         rules::each("expected_authn_contexts", &mut self.expected_authn_contexts, rules::line)?;
+        rules::each(
+            "expected_name_id_formats",
+            &mut self.expected_name_id_formats,
+            name_id_format,
+        )?;
         rules::optional("subject_attribute", &mut self.subject_attribute, rules::line)?;
         rules::optional("default_app", &mut self.default_app, rules::identifier)?;
         rules::optional(
@@ -120,6 +129,18 @@ impl PartnerRole for IdentityProviderRole {
         }
         Ok(())
     }
+}
+
+/// Writes a short name out as its URI.
+fn name_id_format(value: &mut String) -> Result<(), String> {
+    rules::line(value)?;
+    if let Ok(known) = serde_json::from_value::<NameIdFormat>(value.as_str().into()) {
+        known.uri().clone_into(value);
+    }
+    if value.contains(char::is_whitespace) || url::Url::parse(value).is_err() {
+        return Err("must be a URI, or one of email, persistent, transient and unspecified".into());
+    }
+    Ok(())
 }
 
 impl IdentityProviderRole {

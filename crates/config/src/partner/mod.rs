@@ -5,6 +5,7 @@ mod identity_provider;
 mod import;
 mod service_provider;
 mod settings;
+mod validity;
 
 use std::time::Duration;
 
@@ -23,9 +24,10 @@ pub use settings::{
     ArtifactEncoding, ArtifactResolutionService, ArtifactSettings, BackChannelSettings,
     LogoutSettings, PartnerSettings,
 };
+pub use validity::{MetadataTrouble, MetadataValidity};
 
 use crate::settings::{deserialize, without_nulls};
-use crate::{CertificateUse, Invalid, Settings, TenantKeys, parse_json};
+use crate::{CertificateUse, Generation, Invalid, Settings, TenantKeys, parse_json};
 
 /// Which of the two a partner is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -76,6 +78,7 @@ pub struct Partner {
     pub uid: String,
     pub kind: PartnerKind,
     pub settings: PartnerSettings,
+    generation: Generation,
     certificates: Vec<Certificate>,
     encryption_certificate: Option<Certificate>,
     policy: AlgorithmPolicy,
@@ -106,6 +109,7 @@ impl<R: PartnerRole> PartnerAs<R> {
         let partner = Partner {
             uid,
             kind: R::KIND,
+            generation: Generation::default(),
             extensions: settings
                 .extensions()
                 .map_err(|message| Fault::new(codes::XML_MALFORMED, message))?,
@@ -117,6 +121,13 @@ impl<R: PartnerRole> PartnerAs<R> {
             settings,
         };
         Ok(Self { partner, role })
+    }
+
+    /// The partner in a later generation than the first.
+    #[must_use]
+    pub fn with_generation(mut self, generation: Generation) -> Self {
+        self.partner.generation = generation;
+        self
     }
 }
 
@@ -143,6 +154,11 @@ impl Partner {
 
     pub fn entity_id(&self) -> &str {
         &self.settings.entity_id
+    }
+
+    /// Sessions of an earlier generation have ended.
+    pub fn generation(&self) -> Generation {
+        self.generation
     }
 
     pub fn skew(&self) -> Duration {

@@ -5,7 +5,7 @@ use samlgate_protocol::xmlsec::{Document, Element, Limits, XmlBuilder, plain_hex
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::AlgorithmSettings;
+use super::{AlgorithmSettings, MetadataValidity};
 use crate::{Invalid, MappingRule, rules};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -24,6 +24,12 @@ pub struct PartnerSettings {
     pub metadata_url: Option<String>,
     /// If any are pinned, the metadata must be signed by one of them.
     pub metadata_signing_certificates: Vec<String>,
+    /// Lets logins go on when pinned metadata is past its `validUntil` or has dropped the partner.
+    pub allow_stale_metadata: bool,
+    /// What the last import found. It is kept beside the settings, and nobody can set it.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub metadata_validity: MetadataValidity,
     /// The partner's signing certificates, as PEM or base64. Every one is trusted.
     pub certificates: Vec<String>,
     /// What is encrypted for; by default `certificates`. The first with an RSA key is used.
@@ -54,6 +60,8 @@ impl Default for PartnerSettings {
             entity_id: String::new(),
             metadata_url: None,
             metadata_signing_certificates: Vec::new(),
+            allow_stale_metadata: false,
+            metadata_validity: MetadataValidity::default(),
             certificates: Vec::new(),
             encryption_certificates: Vec::new(),
             signing_certificate: None,

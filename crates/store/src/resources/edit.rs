@@ -86,9 +86,14 @@ impl Edit {
         if is_new {
             resource.created_at = self.now;
         }
+        // Enabling counts too: it ends what a node issued before it had heard of the disabling.
+        if resource.switches_access()? {
+            resource.generation = resource.generation.next(self.now);
+        }
         if resource.has_new_secret || resource.saved.as_ref() != Some(&resource.settings) {
             self.log(resource, if is_new { "create" } else { "update" }, Some(resource.audited()?));
-            (resource.saved, resource.has_new_secret) = (Some(resource.settings.clone()), false);
+            resource.saved = Some(resource.settings.clone());
+            resource.has_new_secret = false;
             resource.version += 1;
             resource.updated_at = self.now;
         }
@@ -107,6 +112,13 @@ impl Edit {
         }
         self.owners.insert(resource.owner.clone());
         Ok(())
+    }
+
+    /// Starts a new generation of a resource that was read in this change, which ends its sessions
+    /// and tokens on every node.
+    pub async fn revoke(&mut self, resource: &mut Resource) -> Result<(), Fault> {
+        resource.generation = resource.generation.next(self.now);
+        self.save(resource).await
     }
 
     /// Makes `names` the only ones that `resource` holds.

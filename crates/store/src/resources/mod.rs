@@ -9,7 +9,7 @@ pub use edit::{Edit, NameTaken};
 pub(crate) use edit::{begin, stale};
 pub use read::Resources;
 pub(crate) use read::{fetch, is_storable};
-use samlgate_config::{PartnerKind, secret_hash};
+use samlgate_config::{Generation, PartnerKind, secret_hash};
 use samlgate_protocol::{Fault, Timestamp, random_hex};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -148,6 +148,7 @@ pub struct Resource {
     pub due_at: Option<Timestamp>,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
+    generation: Generation,
     kind: String,
     scope: String,
     settings: String,
@@ -166,6 +167,7 @@ impl Resource {
             owner: if kind == Kind::Tenant { id } else { scope.column() }.to_owned(),
             uid: random_hex::<16>(),
             version: 0,
+            generation: Generation::default(),
             due_at: None,
             created_at: unsaved,
             updated_at: unsaved,
@@ -181,6 +183,11 @@ impl Resource {
 
     pub fn is(&self, kind: Kind) -> bool {
         self.kind == kind.name()
+    }
+
+    /// Sessions and tokens of an earlier generation have ended.
+    pub fn generation(&self) -> Generation {
+        self.generation
     }
 
     /// What people set.
@@ -246,6 +253,19 @@ impl Resource {
         Ok(serde_json::Value::Object(settings).to_string())
     }
 
+    /// Whether saving it switches on or off something that sessions or tokens depend on.
+    fn switches_access(&self) -> Result<bool, Fault> {
+        #[derive(serde::Deserialize)]
+        struct Switch {
+            enabled: Option<bool>,
+        }
+        let has_sessions =
+            [Kind::Tenant, Kind::IdentityProvider, Kind::App].into_iter().any(|kind| self.is(kind));
+        let Some(saved) = self.saved.as_ref().filter(|_| has_sessions) else { return Ok(false) };
+        let is_enabled = |json| self.parse(json).map(|found: Switch| found.enabled != Some(false));
+        Ok(is_enabled(saved)? != is_enabled(&self.settings)?)
+    }
+
     fn path(&self) -> String {
         format!("{}/{}/{}", self.kind, self.scope, self.id)
     }
@@ -263,6 +283,7 @@ impl From<tables::resource::Model> for Resource {
             owner: row.owner,
             uid: row.uid,
             version: row.version,
+            generation: row.generation.into(),
             due_at: row.due_at.map(Timestamp::from_unix_millis),
             created_at: Timestamp::from_unix_millis(row.created_at),
             updated_at: Timestamp::from_unix_millis(row.updated_at),
@@ -286,6 +307,7 @@ impl From<Resource> for tables::resource::Model {
             owner: resource.owner,
             uid: resource.uid,
             version: resource.version,
+            generation: resource.generation.into(),
             settings: resource.settings,
             state: resource.state,
             secret: resource.secret,

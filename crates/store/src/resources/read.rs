@@ -34,6 +34,12 @@ impl<'a, C: ConnectionTrait> Resources<'a, C> {
         self.fetch(self.select(kind)).await
     }
 
+    /// Reads no other column, so it also works on a database that has yet to be migrated.
+    pub(crate) async fn ids(&self, kind: Kind) -> Result<Vec<String>, Fault> {
+        let ids = self.select(kind).select_only().column(Column::Id);
+        bounded(ids.into_tuple().all(self.connection)).await
+    }
+
     /// Up to `limit` resources in the order of their IDs, starting after the ID `after`.
     pub async fn page(&self, kind: Kind, after: &str, limit: u64) -> Result<Vec<Resource>, Fault> {
         if !after.is_empty() && !is_storable(after) {

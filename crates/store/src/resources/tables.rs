@@ -29,6 +29,7 @@ table!(resource "resources" {
     pub owner: String,
     pub uid: String,
     pub version: i64,
+    pub generation: i64,
     pub settings: String,
     pub state: String,
     pub secret: Option<String>,
