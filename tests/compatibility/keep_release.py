@@ -1,4 +1,7 @@
-"""Writes `releases/VERSION` with the binary under test. scripts/keep-release runs it."""
+"""Writes a version's folders in `releases/` with the binary under test.
+
+scripts/keep-release runs it.
+"""
 
 import base64
 import json
@@ -8,17 +11,35 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 from metadata_server import MetadataServer
-from releases import RELEASES, ROOT, SCHEMA_FILES, SETTINGS, database_of, migration_hashes
+from releases import (
+    DATABASES,
+    ROOT,
+    SCHEMA_FILES,
+    SERVERS,
+    SampleGateway,
+    digest,
+    folder_of,
+    keeping_refusal,
+    migration_hashes,
+)
 from sample_configuration import Configuration
 from sample_flows import OpenFlows
 
 from gateway import BINARY, Gateway
+from peers.keys import Authority
 from peers.webhook_receiver import Receiver
 
 # Past the first retries of a webhook, and within the minute that a code lasts.
 CLOCK_ADVANCE_SECONDS = 15
+
+TABLE_QUERIES = {
+    "sqlite": "SELECT name FROM sqlite_master WHERE type = 'table'",
+    "mariadb": "SHOW TABLES",
+    "postgresql": "SELECT tablename FROM pg_tables WHERE schemaname = 'public'",
+}
 
 
 def answers(gateway: Gateway, configuration: Configuration) -> dict:
@@ -45,30 +66,25 @@ def answers(gateway: Gateway, configuration: Configuration) -> dict:
     return found
 
 
-def whole_dump(gateway: Gateway) -> str:
+def check_sample_is_whole(gateway: SampleGateway, database: str) -> None:
     """Refuses a sample that lacks a table's rows or a kind of resource."""
     source = (ROOT / "crates/store/src/resources/mod.rs").read_text()
     kinds = set(re.findall(r'Self::\w+ => "(\w+)"', source))
-    with database_of(gateway) as database:
-        stored = {kind for (kind,) in database.execute("SELECT kind FROM resources")}
-        assert kinds == stored, f"add to sample_configuration.py: {kinds ^ stored}"
-        for (table,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):
-            rows = database.execute(f"SELECT * FROM {table}").fetchall()
-            assert rows or table == "leases", f"the sample has no row in {table}"
-        return "\n".join(database.iterdump()) + "\n"
+    stored = set(gateway.column("SELECT kind FROM resources"))
+    assert kinds == stored, f"add to sample_configuration.py: {kinds ^ stored}"
+    for table in gateway.column(TABLE_QUERIES[database]):
+        has_rows = gateway.column(f"SELECT count(*) FROM {table}") != ["0"]
+        assert has_rows or table == "leases", f"the sample has no row in {table}"
 
 
-def main() -> None:
-    version = subprocess.check_output([BINARY, "--version"], text=True).split()[1]
-    folder = RELEASES / version
-    if folder.exists() and sys.argv[1:] != ["--replace"]:
-        sys.exit(f"{version} is kept already. If it has not been released, pass --replace.")
-
+def sample_files(database: str) -> dict[str, bytes]:
+    """Fills a new database, and returns the files to keep, by name."""
     master_key = base64.b64encode(secrets.token_bytes(32)).decode()
     with (
         MetadataServer() as metadata_server,
         Receiver() as receiver,
-        Gateway(SAMLGATE_MASTER_KEY=master_key, **SETTINGS) as gateway,
+        SERVERS[database](Authority()) if database in SERVERS else nullcontext() as server,
+        SampleGateway(master_key, server) as gateway,
     ):
         receiver.status = 503
         configuration = Configuration(gateway, metadata_server, receiver.url)
@@ -88,14 +104,30 @@ def main() -> None:
         }
         shown = answers(gateway, configuration)
         gateway.stop()
-        dump = whole_dump(gateway)
+        check_sample_is_whole(gateway, database)
+        return {
+            "database.sql": gateway.export_database(),
+            "facts.json": f"{json.dumps(facts, indent=1)}\n".encode(),
+            "answers.json": f"{json.dumps(shown)}\n".encode(),
+        }
 
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "database.sql").write_text(dump, "utf-8")
-    (folder / "facts.json").write_text(json.dumps(facts, indent=1) + "\n")
-    (folder / "answers.json").write_text(json.dumps(shown) + "\n")
+
+def main() -> None:
+    version = subprocess.check_output([BINARY, "--version"], text=True).split()[1]
+    if reason := keeping_refusal(version, may_replace=sys.argv[1:] == ["--replace"]):
+        sys.exit(reason)
+
+    # Nothing is written until all three samples are made.
+    samples = {database: sample_files(database) for database in DATABASES}
+    for database, files in samples.items():
+        folder = folder_of(version, database)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
     for name in SCHEMA_FILES:
-        shutil.copy(ROOT / "openapi" / name, folder)
+        shutil.copy(ROOT / "openapi" / name, folder_of(version, "sqlite"))
+    print(f"When {version} is released, add it to tests/compatibility/released.json:")
+    print(json.dumps({version: {"commit": "THE RELEASED COMMIT", "digest": digest(version)}}))
 
 
 if __name__ == "__main__":

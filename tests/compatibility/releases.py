@@ -11,10 +11,17 @@ from pathlib import Path
 from gateway import Gateway
 from peers.bindings import Request
 from peers.browser import MAX_HOPS, Browser, Page
+from peers.databases import MariaDb, PostgreSql
 
 ROOT = Path(__file__).parents[2]
 RELEASES = Path(__file__).parent / "releases"
 SCHEMA_FILES = ("admin.json", "configuration.schema.json")
+# For each released version, its commit and the `digest` of what is kept of it.
+RELEASED = json.loads((Path(__file__).parent / "released.json").read_text())
+
+SERVERS = {"mariadb": MariaDb, "postgresql": PostgreSql}
+DATABASES = ("sqlite", *SERVERS)
+SqlServer = MariaDb | PostgreSql
 
 PUBLIC_URL = "https://sso.example"
 WATCHED_FILE = "watched.pem"
@@ -37,29 +44,86 @@ def database_of(gateway: Gateway) -> contextlib.closing[sqlite3.Connection]:
     return contextlib.closing(sqlite3.connect(gateway.folder / "data/samlgate.db"))
 
 
+def folder_of(version: str, database: str) -> Path:
+    return RELEASES / (version if database == "sqlite" else f"{version}+{database}")
+
+
+def digest(version: str) -> str:
+    """One hash of the names and bytes of all files that are kept of a version."""
+    whole = hashlib.sha256()
+    for database in DATABASES:
+        for file in sorted(folder_of(version, database).iterdir()):
+            whole.update(f"{database}/{file.name}".encode())
+            whole.update(hashlib.sha256(file.read_bytes()).digest())
+    return whole.hexdigest()
+
+
+def keeping_refusal(version: str, may_replace: bool) -> str | None:
+    """Why scripts/keep-release must not write this version."""
+    if version in RELEASED:
+        return f"{version} is released, so what is kept of it never changes. Set a new version."
+    if not may_replace and any(folder_of(version, database).exists() for database in DATABASES):
+        return f"{version} is kept already. To write it again, pass --replace."
+    return None
+
+
+class SampleGateway(Gateway):
+    """A gateway with the sample's settings, on a new database of `server` or else on SQLite."""
+
+    def __init__(self, master_key: str, server: SqlServer | None):
+        super().__init__(SAMLGATE_MASTER_KEY=master_key, **SETTINGS)
+        self.server = server
+        if server:
+            self.database_url = self.variables["SAMLGATE_DATABASE_URL"] = server.new_database()
+
+    def column(self, query: str) -> list[str]:
+        """The values of a query that selects one column."""
+        if self.server:
+            return self.server.query(self.database_url, query).splitlines()
+        with database_of(self) as database:
+            return [str(value) for (value,) in database.execute(query)]
+
+    def export_database(self) -> bytes:
+        if self.server:
+            return self.server.export(self.database_url).rstrip() + b"\n"
+        with database_of(self) as database:
+            return "\n".join([*database.iterdump(), ""]).encode()
+
+    def restore_database(self, exported: bytes) -> None:
+        if self.server:
+            self.server.restore(self.database_url, exported)
+        else:
+            with database_of(self) as database:
+                database.executescript(exported.decode())
+
+
 class Release:
+    """What one version wrote to one kind of database."""
+
     def __init__(self, folder: Path):
         self.folder = folder
+        self.database = folder.name.partition("+")[2] or "sqlite"
         self.facts = self.read("facts.json")
 
     def read(self, name: str) -> dict:
         return json.loads((self.folder / name).read_text("utf-8"))
 
 
-class Restored(Gateway):
+class Restored(SampleGateway):
     """Starts on a release's database with its clock stopped just after that was written.
 
     So sessions, codes and login records are still in force, however old the release is.
     """
 
-    def __init__(self, release: Release, watched_file: str | None = None):
-        super().__init__(SAMLGATE_MASTER_KEY=release.facts["master_key"], **SETTINGS)
+    def __init__(
+        self, release: Release, server: SqlServer | None = None, watched_file: str | None = None
+    ):
+        super().__init__(release.facts["master_key"], server)
         self._release = release
         self._watched_file = watched_file or release.facts["watched_file"]
 
     def start(self) -> None:
-        with database_of(self) as database:
-            database.executescript((self._release.folder / "database.sql").read_text("utf-8"))
+        self.restore_database((self._release.folder / "database.sql").read_bytes())
         self._write(WATCHED_FILE, self._watched_file)
         source, library = Path(__file__).with_name("stopped_clock.c"), self.folder / "clock.so"
         time = f"-DSTOPPED_AT={self._release.facts['time']}"

@@ -5,12 +5,14 @@ from datetime import UTC, datetime
 
 import pytest
 from releases import (
+    RELEASED,
     RELEASES,
     ROOT,
     Release,
     Restored,
     Visitor,
-    database_of,
+    digest,
+    keeping_refusal,
     migration_hashes,
 )
 from schema_changes import api_changes, file_changes, is_part_of
@@ -23,14 +25,34 @@ from waiting import eventually
 KEPT = {folder.name: Release(folder) for folder in sorted(RELEASES.iterdir())}
 STEPS = [(version, name) for version, release in KEPT.items() for name in release.facts["steps"]]
 
-each_release = pytest.mark.parametrize("release", KEPT.values(), ids=list(KEPT))
+VERSIONS = [name for name, release in KEPT.items() if release.database == "sqlite"]
+
+each_database = pytest.mark.parametrize("release", KEPT.values(), ids=list(KEPT))
+each_release = pytest.mark.parametrize("release", [KEPT[name] for name in VERSIONS], ids=VERSIONS)
+
+
+@pytest.fixture
+def server(release, server_for):
+    return server_for(release.database)
 
 
 @pytest.fixture(scope="module")
-def restored(request):
+def restored(request, server_for):
     """Shared by the steps of a release, each of which has flow state of its own."""
-    with Restored(KEPT[request.param]) as gateway:
+    release = KEPT[request.param]
+    with Restored(release, server_for(release.database)) as gateway:
         yield gateway
+
+
+@pytest.mark.parametrize("version", RELEASED)
+def test_what_is_kept_of_a_released_version_is_unchanged(version):
+    assert digest(version) == RELEASED[version]["digest"]
+
+
+@pytest.mark.parametrize("version", RELEASED)
+def test_keep_release_does_not_replace_a_released_version(version):
+    assert keeping_refusal(version, may_replace=True).startswith(f"{version} is released")
+    assert keeping_refusal("999.0.0", may_replace=False) is None
 
 
 @each_release
@@ -49,9 +71,9 @@ def test_openapi_has_no_breaking_change(release, name, changes):
     assert changes(release.read(name), now) == []
 
 
-@each_release
-def test_the_admin_api_shows_all_that_the_release_showed(release):
-    with Restored(release) as gateway:
+@each_database
+def test_the_admin_api_shows_all_that_the_release_showed(release, server):
+    with Restored(release, server) as gateway:
         admin = gateway.admin_as(release.facts["api_key"])
         for path, then in release.read("answers.json").items():
             now = admin.get(path)
@@ -71,15 +93,15 @@ def test_what_the_release_left_open_goes_on(restored, step):
         assert step["expected"] in visitor.resume(step)
 
 
-@each_release
-def test_queued_events_are_delivered_under_the_same_secret(release):
+@each_database
+def test_queued_events_are_delivered_under_the_same_secret(release, server):
     webhook = release.facts["webhook"]
     path = f"/webhooks/{webhook['id']}"
     queued = {
         item["id"]: item for item in release.read("answers.json")[f"{path}/deliveries"]["items"]
     }
     assert queued
-    with Receiver() as receiver, Restored(release) as gateway:
+    with Receiver() as receiver, Restored(release, server) as gateway:
         gateway.admin.patch(path, url=receiver.url, enabled=True)
         eventually(lambda: {post.headers["webhook-id"] for post in receiver.posts} == queued.keys())
     for post in receiver.posts:
@@ -90,21 +112,20 @@ def test_queued_events_are_delivered_under_the_same_secret(release):
         assert post.json() == queued[event]["payload"]
 
 
-@each_release
-def test_a_watched_file_is_still_watched(release):
+@each_database
+def test_a_watched_file_is_still_watched(release, server):
     keys = KeyPair.generate("Renewed", "p256")
-    with Restored(release, watched_file=keys.certificate_pem + keys.key_pem) as gateway:
+    with Restored(release, server, watched_file=keys.certificate_pem + keys.key_pem) as gateway:
         eventually(
             lambda: gateway.admin.get("/tenants/group/certificates", subject="Renewed")["items"]
         )
 
 
-@each_release
-def test_every_sealed_secret_opens_and_moves_to_a_new_master_key(release):
-    with Restored(release) as gateway:
+@each_database
+def test_every_sealed_secret_opens_and_moves_to_a_new_master_key(release, server):
+    with Restored(release, server) as gateway:
         gateway.stop()
-        with database_of(gateway) as database:
-            [(count,)] = database.execute("SELECT count(secret) FROM resources")
+        [count] = gateway.column("SELECT count(secret) FROM resources")
         keys = {"SAMLGATE_OTHER_MASTER_KEYS": release.facts["master_key"]}
         result = gateway.run("rotate-master-key", SAMLGATE_MASTER_KEY="B" * 42 + "A=", **keys)
     assert f"Moved {count} secrets" in result.stdout, result.stderr

@@ -41,9 +41,15 @@ class DatabaseServer(Server):
             os.chown(path, _USER["user"], _USER["group"])
         return True
 
-    def _run(self, *command: str | Path) -> bytes:
+    def _run(self, *command: str | Path, given: bytes | None = None) -> bytes:
         result = subprocess.run(
-            command, cwd=self.folder, capture_output=True, timeout=120, check=False, **_USER
+            command,
+            cwd=self.folder,
+            input=given,
+            capture_output=True,
+            timeout=120,
+            check=False,
+            **_USER,
         )
         if result.returncode != 0:
             raise ChildProcessError(f"{command[0]}: {result.stderr.decode(errors='replace')}")
@@ -99,6 +105,16 @@ class MariaDb(DatabaseServer):
     def dump(self, url: str) -> bytes:
         return self._run("mariadb-dump", *self._login(), "--skip-comments", database_name(url))
 
+    def export(self, url: str) -> bytes:
+        """A dump in plain text that `restore` can load into any empty database."""
+        options = ["--skip-comments", "--hex-blob", "--default-character-set=utf8mb4"]
+        lines = self._run("mariadb-dump", *self._login(), *options, database_name(url)).split(b"\n")
+        # Older clients refuse this line.
+        return b"\n".join(line for line in lines if not line.startswith(b"/*M!999999"))
+
+    def restore(self, url: str, exported: bytes) -> None:
+        self._run(*self.client(url), given=exported)
+
     def _login(self) -> list[str]:
         return ["--no-defaults", f"--socket={self.folder}/socket", "--user=root"]
 
@@ -146,8 +162,17 @@ class PostgreSql(DatabaseServer):
     def query(self, url: str, sql: str) -> str:
         return self._run(*self.client(url), "-c", sql).decode().strip()
 
-    def dump(self, url: str) -> bytes:
-        lines = self._run("pg_dump", *self._login(), database_name(url)).splitlines()
+    def export(self, url: str) -> bytes:
+        """A dump in plain text that `restore` can load into any empty database."""
+        return self.dump(url, "--no-owner", "--no-privileges")
+
+    def restore(self, url: str, exported: bytes) -> None:
+        # The database's own user must own the tables, or it could not migrate them.
+        as_owner = f"SET ROLE {database_name(url)};\n".encode()
+        self._run(*self.client(url), "--set=ON_ERROR_STOP=1", given=as_owner + exported)
+
+    def dump(self, url: str, *options: str) -> bytes:
+        lines = self._run("pg_dump", *self._login(), *options, database_name(url)).splitlines()
         # These lines hold a token that differs in each dump.
         return b"\n".join(line for line in lines if b"restrict " not in line[:12])
 
