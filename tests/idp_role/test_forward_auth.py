@@ -4,35 +4,48 @@ import json
 import re
 import socket
 import threading
-from contextlib import ExitStack
+from collections import defaultdict
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
-from joserfc import jwt
+from joserfc import jws, jwt
 from joserfc.jwk import KeySet
 from login_sources import OwnLogin, Upstream
 
 from onboarding import Tenant, error_code
 from peers.bindings import Request
 from peers.browser import Browser
-from peers.caddy import Caddy
+from peers.caddy import Caddy, RecentCaddy
 from peers.chromium import Chromium
 from peers.nginx import Nginx
 from peers.server import direct_session
 from peers.simplesamlphp import SimpleSamlIdp
 from peers.site import Site
+from peers.traefik import Traefik
 
 MANUAL = Path(__file__).parents[2] / "docs" / "forward-auth.md"
-PROXIES = {"nginx": Nginx, "caddyfile": Caddy}
+# Each with the language of its code block in the manual.
+PROXIES = {
+    "nginx": (Nginx, "nginx"),
+    "caddy": (Caddy, "caddyfile"),
+    "recent caddy": (RecentCaddy, "caddyfile"),
+    "traefik": (Traefik, "yaml"),
+}
 each_proxy = pytest.mark.parametrize("kind", PROXIES)
 
 
 class Echo(BaseHTTPRequestHandler):
     def do_GET(self):
         self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        headers = {name.lower(): value for name, value in self.headers.items()}
+        # As CGI does it, all spellings of a name count as one header.
+        values = defaultdict(list)
+        for name, value in self.headers.items():
+            values[re.sub("[^a-z0-9]", "-", name.lower())].append(value)
+        headers = {name: ",".join(values[name]) for name in values}
         self.send_response(200)
         self.send_header("Content-Type", "text/plain")
         self.end_headers()
@@ -60,11 +73,13 @@ def protect(gateway, tenant, application):
             "127.0.0.1:3000": application,
             "/t/acme/": f"/t/{tenant.id}/",
             "https://wiki.example.com": site.url,
+            "wiki.example.com": site.host,
         }
-        directives = re.search(f"```{kind}\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+        proxy, language = PROXIES[kind]
+        directives = re.search(f"```{language}\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
         for example, real in values.items():
             directives = directives.replace(example, real)
-        stack.enter_context(PROXIES[kind](directives, site))
+        stack.enter_context(proxy(directives, site))
         tenant.update(allowed_return_urls=[*tenant.view["allowed_return_urls"], site.url])
         return site
 
@@ -131,14 +146,54 @@ def test_a_session_on_the_gateways_host_passes_at_once(gateway, browser, own_log
     assert browser.step(site.url).json()["x-samlgate-email"] == "alice@acme.example"
 
 
+def identity_headers(headers) -> dict[str, str]:
+    """Those that have a value. The JWT is new each time, so only its subject counts."""
+    found = {name.lower(): value for name, value in headers.items() if "samlgate" in name.lower()}
+    if token := found.get("x-samlgate-jwt"):
+        found["x-samlgate-jwt"] = json.loads(jws.extract_compact(token.encode()).payload)["sub"]
+    return {name: value for name, value in found.items() if value}
+
+
+def seen_by_application(browser, site, lines: list[tuple[str, str]]) -> dict[str, str]:
+    """Sends the header lines as they are, with any repeats."""
+    with closing(HTTPConnection(site.host, site.port, timeout=30)) as connection:
+        connection.putrequest("GET", "/")
+        for name, value in [("Cookie", cookie_header(browser, site.url)), *lines]:
+            connection.putheader(name, value)
+        connection.endheaders()
+        return identity_headers(json.load(connection.getresponse()))
+
+
 @each_proxy
-def test_a_client_cannot_make_up_headers(browser, own_login, protect, kind):
+@pytest.mark.parametrize(
+    "attributes",
+    [{}, {"email": ["al@acme.example"], "name": ["Al"], "groups": ["guests"]}],
+    ids=["empty values", "all values"],
+)
+def test_a_client_cannot_make_up_headers(tenant, browser, own_login, protect, kind, attributes):
     site = protect(kind)
-    browser.session.headers.update(
-        {"X-Samlgate-Email": "boss@acme.example", "X-Samlgate-Groups": "x"}
-    )
-    seen = own_login.sign_in(browser, site.url, attributes={}).json()
-    assert (seen.get("x-samlgate-email", ""), seen.get("x-samlgate-groups", "")) == ("", "")
+    own_login.sign_in(browser, site.url, attributes=attributes)
+    answer = ask(tenant, browser, site.url).headers
+    names = [name.title() for name in answer if name.lower().startswith("x-samlgate-")]
+    assert "X-Samlgate-Groups" in names
+    true_headers = identity_headers(answer)
+
+    spellings = [
+        str,
+        str.lower,
+        str.upper,
+        lambda name: name.replace("-", "_"),
+        lambda name: name.replace("-", "_", 1),
+        lambda name: "_".join(name.rsplit("-", 1)),
+        lambda name: name.replace("-", "."),
+    ]
+    # nginx can remove only the names that its configuration lists.
+    forged_names = names if kind == "nginx" else [*names, "X-Samlgate-Role"]
+    for spell in spellings:
+        forged = [(spell(name), "forged") for name in forged_names]
+        assert seen_by_application(browser, site, forged) == true_headers, forged[0]
+        assert seen_by_application(browser, site, forged * 2) == true_headers, forged[0]
+    assert seen_by_application(browser, site, [("Connection", ", ".join(names))]) == true_headers
 
 
 @each_proxy

@@ -10,9 +10,11 @@ import yaml
 from cluster import ALICE, Customer, Repeating, get, new_master_key
 
 from gateway import AdminApi, Gateway
+from onboarding import Tenant
 from peers.databases import Redis
-from peers.server import Server, find_program
+from peers.server import Server, direct_session, find_program
 from peers.site import Site
+from waiting import eventually
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
@@ -83,6 +85,8 @@ class Proxy(Server):
         settings = self._write(
             "nginx.conf",
             "daemon off; master_process off; pid nginx.pid; events {}\n"
+            # The level that the nginx image sets.
+            "error_log stderr notice;\n"
             f"http {{ {paths}\n{interpolate(template, self._environment)} }}",
         )
         command = [find_program("nginx", "nginx"), "-e", "stderr", "-p", self.folder]
@@ -146,3 +150,26 @@ def test_the_public_port_has_the_health_check_and_no_admin_api(topology):
     assert get(f"{proxy.url}/readyz").status_code == 200
     headers = {"Authorization": f"Bearer {pair[0].admin_key}"}
     assert get(f"{proxy.url}/api/v1/tenants", headers=headers).status_code == 404
+
+
+def test_the_proxy_logs_no_token_even_when_requests_fail(topology):
+    proxy, pair = topology
+    link = proxy.admin.post(f"{Tenant(proxy).path}/setup-links")["url"]
+    token = link.rpartition("/")[2]
+    urls = [
+        link,
+        f"{proxy.url}/base/setup/{token}",
+        f"{proxy.url}/oauth/logout?id_token_hint={token}",
+        f"{proxy.admin.url}/tenants/acme/login-challenges/{token}/accept",
+    ]
+    with direct_session() as session:
+        session.headers["Referer"] = link
+        assert session.get(link).status_code == 200
+        # nginx warns of a body that it keeps in a file, and refuses one over its limit.
+        session.post(link, data=b"a" * 100_000)
+        assert session.post(link, data=b"a" * (6 << 20)).status_code == 413
+        with pair[0].stopped(), pair[1].stopped():
+            assert {session.get(url).status_code for url in urls} == {502}
+    eventually(lambda: "/login-challenges/... 502" in proxy.log())
+    assert "GET /setup/... 200" in proxy.log()
+    assert token not in proxy.log()
