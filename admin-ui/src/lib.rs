@@ -3,6 +3,7 @@
 
 mod console;
 mod form_data;
+mod request_kind;
 mod setup;
 mod view;
 
@@ -12,6 +13,8 @@ use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::Response;
 use axum::routing::get;
+#[doc(hidden)]
+pub use request_kind::RequestKind;
 use samlgate_admin::Admin;
 use samlgate_config::{PublicUrl, Tenant};
 use samlgate_federation::Reply;

@@ -3,37 +3,9 @@
 
 use samlgate_config::SourceFile;
 use samlgate_fuzz::{EC_KEY, RSA_KEY, names_a_path, pem, seed, seed_text, write};
+use samlgate_importers::Failure;
+use samlgate_importers::componentspace::{Files, Report};
 use serde_json::json;
-
-type Failure = Box<dyn std::error::Error + Send + Sync>;
-
-#[allow(dead_code, reason = "the command's other half, which stores, is not here")]
-#[path = "../../crates/samlgate/src/componentspace"]
-mod componentspace {
-    mod algorithms;
-    mod certificates;
-    mod identity_provider;
-    mod keys;
-    mod local;
-    mod partner;
-    mod report;
-    mod section;
-    mod service_provider;
-    mod tenant;
-    mod tree;
-
-    pub(crate) fn convert(path: std::path::PathBuf) -> Result<(), crate::Failure> {
-        let (root, report) = (tree::Node::read(&[path])?, report::Report::default());
-        let stand_in = crate::RSA_KEY.certificate().clone().into();
-        let finder =
-            certificates::Finder { root: root.item(), folder: None, uploaded: None, stand_in };
-        for tenant in tenant::convert_all(&finder, &report)? {
-            tenant.to_json()?;
-        }
-        drop((report.to_json(), report.to_text()));
-        Ok(())
-    }
-}
 
 libfuzzer_sys::fuzz_target!(init: seeds(), |bytes: &[u8]| drop(check(bytes)));
 
@@ -42,7 +14,12 @@ fn check(bytes: &[u8]) -> Result<(), Failure> {
     if names_a_path(&SourceFile::read(&input)?.json, "filename") {
         return Ok(());
     }
-    componentspace::convert(input)
+    let files = Files::read(&[input], None)?.with_stand_in(RSA_KEY.certificate().clone());
+    let report = Report::default();
+    files.document(&files.convert(None, &report)?)?;
+    drop(report.to_json());
+    drop(report.to_text());
+    Ok(())
 }
 
 fn seeds() {

@@ -5,13 +5,13 @@
 
 #[allow(unsafe_code)]
 mod allocator;
-mod componentspace;
 mod configuration;
+mod database;
 mod demo;
 #[cfg(test)]
 mod generated;
+mod import;
 mod inspect;
-mod master_key;
 mod serve;
 mod settings;
 mod telemetry;
@@ -22,7 +22,6 @@ use std::process::ExitCode;
 
 use clap::{Arg, ArgMatches, Command, CommandFactory, FromArgMatches};
 use samlgate_config::{Clock, SystemClock};
-use samlgate_store::Database;
 use settings::Settings;
 
 /// A failure that the operator is told in one line.
@@ -57,7 +56,7 @@ fn command() -> Command {
             with_settings("apply", "Make the tenants and apps match a file")
                 .args(configuration::apply_arguments()),
         )
-        .subcommand(componentspace::command())
+        .subcommand(import::command())
         .subcommand(with_settings("migrate", "Bring the database up to date, and exit"))
         .subcommand(with_settings(
             "rotate-master-key",
@@ -83,15 +82,16 @@ fn main() -> ExitCode {
 }
 
 fn run(name: &str, arguments: &ArgMatches) -> Result<(), Failure> {
-    let (runtime, settings) = (tokio::runtime::Runtime::new()?, || Settings::load(arguments));
+    let runtime = tokio::runtime::Runtime::new()?;
+    let settings = || Settings::load(arguments);
     let outcome = match name {
         "demo" => {
             demo::run(&runtime, *arguments.get_one("listen").ok_or("no address to listen on")?)
         }
         "export" => runtime.block_on(configuration::export(&settings()?, arguments)),
         "apply" => runtime.block_on(configuration::apply(&settings()?, arguments)),
-        "import" => runtime.block_on(componentspace::run(arguments)),
-        "migrate" => runtime.block_on(migrate(&settings()?)),
+        "import" => runtime.block_on(import::run(arguments)),
+        "migrate" => runtime.block_on(migrate(&Settings::load_for_migration(arguments)?)),
         "rotate-master-key" => runtime.block_on(rotate_master_key(&settings()?)),
         _ => serve::run(&runtime, &settings()?, async |_| Ok(axum::Router::new())),
     };
@@ -101,13 +101,13 @@ fn run(name: &str, arguments: &ArgMatches) -> Result<(), Failure> {
 }
 
 async fn migrate(settings: &Settings) -> Result<(), Failure> {
-    Database::migrate(&settings.database_url()?).await?;
+    database::migrate(&settings.storage).await?;
     println!("The database is up to date.");
     Ok(())
 }
 
 async fn rotate_master_key(settings: &Settings) -> Result<(), Failure> {
-    let database = master_key::open_database(settings).await?;
+    let database = database::open(&settings.storage).await?;
     let moved = database.rotate_master_key(SystemClock.now()).await?;
     println!(
         "Moved {moved} secrets. All are now under the master key {}.",

@@ -1,194 +1,208 @@
-//! The settings. Each is a flag, an environment variable and a key of an optional TOML file, and
-//! they win in that order.
+//! The settings of a command. All of them are parsed and checked here, used or not, before the
+//! command makes, binds or prints anything.
 
+mod cookies;
+mod network;
+mod sources;
+mod storage;
 mod table;
+mod telemetry;
 
-use std::collections::HashMap;
-use std::fmt::Display;
-use std::path::PathBuf;
-use std::str::FromStr;
+use std::num::NonZeroU32;
+use std::time::Duration;
 
-use clap::{Arg, ArgMatches};
-use samlgate_protocol::xmlsec::decode_text;
-use table::{SETTINGS, Setting};
+use clap::ArgMatches;
+pub(crate) use network::{ConnectionLimits, ListenAddress, Network};
+use samlgate_admin_ui::ConsoleSso;
+use samlgate_config::is_identifier;
+use samlgate_federation::{CookieSettings, SessionStore};
+use samlgate_protocol::xmlsec::Limits;
+use sources::Values;
+pub(crate) use sources::{arguments, invalid};
+#[cfg(test)]
+pub(crate) use sources::{keys, variable};
+pub(crate) use storage::Storage;
+pub(crate) use telemetry::{LogFormat, TelemetrySettings};
 
 use crate::Failure;
 
-/// Every key, each with its help and its default.
-pub(crate) fn keys() -> impl Iterator<Item = (String, String, Option<&'static str>)> {
-    SETTINGS.iter().flat_map(|setting| {
-        let file = setting.is_secret.then(|| {
-            (format!("{}_file", setting.name), format!("A file that holds {}", setting.name), None)
-        });
-        [(setting.name.to_owned(), setting.help.to_owned(), setting.default)]
-            .into_iter()
-            .chain(file)
-    })
+/// No message, metadata file, session or admin call is smaller than this.
+const SMALLEST_DOCUMENT_BYTES: usize = 100;
+const SECONDS_IN_A_DAY: f64 = 86_400.0;
+
+pub(crate) struct Settings {
+    pub(crate) network: Network,
+    pub(crate) storage: Storage,
+    pub(crate) telemetry: TelemetrySettings,
+    pub(crate) admin_key: Option<String>,
+    pub(crate) console_sso: Option<ConsoleSso>,
+    pub(crate) default_tenant: Option<String>,
+    pub(crate) rate_limit: u32,
+    pub(crate) max_requests_per_tenant: usize,
+    pub(crate) session_store: SessionStore,
+    pub(crate) cookies: CookieSettings,
+    pub(crate) message_limits: Limits,
+    pub(crate) metadata_limits: Limits,
+    pub(crate) max_relay_state_bytes: usize,
+    pub(crate) max_api_body_bytes: usize,
+    pub(crate) tenant_cache_size: u64,
+    pub(crate) record_retention: Duration,
+    pub(crate) records_per_tenant: NonZeroU32,
+    /// About values that are allowed but probably not meant. They wait here until the log starts.
+    pub(crate) warnings: Vec<&'static str>,
 }
-
-pub(crate) fn variable(name: &str) -> String {
-    format!("SAMLGATE_{}", name.to_uppercase())
-}
-
-pub(crate) fn arguments() -> impl Iterator<Item = Arg> {
-    keys().map(|(name, help, default)| {
-        let default = default.map(|default| format!(" [default: {default}]")).unwrap_or_default();
-        Arg::new(name.clone())
-            .long(name.replace('_', "-"))
-            .value_name("VALUE")
-            .help(format!("{help} [env: {}]{default}", variable(&name)))
-    })
-}
-
-type Layer = HashMap<String, String>;
-
-pub(crate) struct Settings(Layer);
 
 impl Settings {
     pub(crate) fn load(arguments: &ArgMatches) -> Result<Self, Failure> {
-        let layer = |value: &dyn Fn(&str) -> Option<String>| -> Layer {
-            keys()
-                .filter_map(|(name, ..)| {
-                    Some((value(&name).filter(|value| !value.trim().is_empty())?, name))
-                })
-                .map(|(value, name)| (name, value))
-                .collect()
+        let settings = Self::load_for_migration(arguments)?;
+        settings.storage.require_master_key()?;
+        Ok(settings)
+    }
+
+    /// A migration opens no secret, so it may run without the master key.
+    pub(crate) fn load_for_migration(arguments: &ArgMatches) -> Result<Self, Failure> {
+        Self::parse(&Values::load(arguments)?)
+    }
+
+    /// The defaults with `given`, whatever the `SAMLGATE_` variables say.
+    pub(crate) fn defaults_with(given: &[(&str, &str)]) -> Result<Self, Failure> {
+        Self::parse(&Values::defaults_with(given))
+    }
+
+    fn parse(values: &Values) -> Result<Self, Failure> {
+        let network = Network::parse(values)?;
+        let mut settings = Self {
+            storage: Storage::parse(values)?,
+            telemetry: TelemetrySettings::parse(values)?,
+            admin_key: admin_key(values)?,
+            console_sso: console_sso(values)?,
+            default_tenant: values.optional("default_tenant")?.map(TenantId::into_string),
+            rate_limit: values.get("rate_limit")?,
+            max_requests_per_tenant: values.get("max_requests_per_tenant")?,
+            session_store: session_store(values)?,
+            cookies: cookies::parse(values, &network)?,
+            message_limits: xml_limits(values, "max_message_bytes")?,
+            metadata_limits: xml_limits(values, "max_metadata_bytes")?,
+            max_relay_state_bytes: values.at_least("max_relay_state_bytes", 1)?,
+            max_api_body_bytes: values.at_least("max_api_body_bytes", SMALLEST_DOCUMENT_BYTES)?,
+            tenant_cache_size: values.get("tenant_cache_size")?,
+            record_retention: record_retention(values)?,
+            records_per_tenant: values.get("records_per_tenant")?,
+            network,
+            warnings: Vec::new(),
         };
-        let flags = layer(&|name| arguments.get_one::<String>(name).cloned());
-        let environment = layer(&|name| std::env::var(variable(name)).ok());
-        let file = flags
-            .get("config")
-            .or(environment.get("config"))
-            .map(|path| read_file(path))
-            .transpose()?;
-        let Self(mut values) = Self::defaults_with([]);
-        for layer in [file.unwrap_or_default(), environment, flags] {
-            values.extend(with_secrets_read(layer)?);
+        settings.warnings = settings.find_warnings(values);
+        Ok(settings)
+    }
+
+    fn find_warnings(&self, values: &Values) -> Vec<&'static str> {
+        let mut warnings = Vec::new();
+        if self.admin_key.as_ref().is_some_and(|key| key.len() < 24) {
+            warnings.push(
+                "SAMLGATE_ADMIN_KEY is short enough to guess; `openssl rand -hex 24` makes a good one",
+            );
         }
-        Ok(Self(values))
-    }
-
-    /// The defaults with `given`, whatever the environment says.
-    pub(crate) fn defaults_with<const N: usize>(given: [(&str, String); N]) -> Self {
-        let defaults = keys().filter_map(|(name, _, default)| Some((name, default?.to_owned())));
-        Self(defaults.chain(given.map(|(name, value)| (name.to_owned(), value))).collect())
-    }
-
-    pub(crate) fn optional<T: FromStr<Err: Display>>(
-        &self,
-        name: &str,
-    ) -> Result<Option<T>, Failure> {
-        self.0.get(name).map(|value| parse(name, value)).transpose()
-    }
-
-    /// For a setting that has a default.
-    pub(crate) fn get<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T, Failure> {
-        self.optional(name)?.ok_or_else(|| invalid(name, "is required"))
-    }
-
-    /// Items are separated by commas or white space.
-    pub(crate) fn list<T: FromStr<Err: Display>>(&self, name: &str) -> Result<Vec<T>, Failure> {
-        let items = self
-            .0
-            .get(name)
-            .into_iter()
-            .flat_map(|list| list.split(|found: char| found == ',' || found.is_whitespace()));
-        items.filter(|item| !item.is_empty()).map(|item| parse(name, item)).collect()
-    }
-
-    /// The data folder, made if it is missing.
-    pub(crate) fn data_dir(&self) -> Result<PathBuf, Failure> {
-        let (path, mut builder) = (self.get::<PathBuf>("data_dir")?, std::fs::DirBuilder::new());
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder
-            .recursive(true)
-            .create(&path)
-            .map_err(|error| invalid("data_dir", format_args!("{}: {error}", path.display())))?;
-        Ok(path)
-    }
-
-    pub(crate) fn database_url(&self) -> Result<String, Failure> {
-        match self.optional("database_url")? {
-            Some(url) => Ok(url),
-            None => {
-                let path = self.data_dir()?.join("samlgate.db").display().to_string();
-                Ok(format!(
-                    "sqlite://{}",
-                    path.replace('%', "%25").replace('?', "%3F").replace('#', "%23")
-                ))
-            }
+        let has_group = values.has("console_group") || values.has("console_read_only_group");
+        if has_group && self.console_sso.is_none() {
+            warnings.push("The console's groups have no effect without SAMLGATE_CONSOLE_TENANT");
         }
+        // It is no error, since the domain may be meant for tenants with a host name of their own.
+        if let Some(url) = &self.network.public_url
+            && !cookies::reach_host(&self.cookies, url.host())
+        {
+            warnings.push(
+                "The public URL is outside SAMLGATE_COOKIE_DOMAIN, so browsers will refuse its cookies",
+            );
+        }
+        warnings
     }
 }
 
-/// Names the setting, and never its value, which may be a secret.
-pub(crate) fn invalid(name: &str, cause: impl Display) -> Failure {
-    format!("{} (--{}): {cause}", variable(name), name.replace('_', "-")).into()
+/// Text that a tenant could have as its ID.
+struct TenantId(String);
+
+impl TenantId {
+    fn into_string(self) -> String {
+        self.0
+    }
 }
 
-fn parse<T: FromStr<Err: Display>>(name: &str, value: &str) -> Result<T, Failure> {
-    value.trim().parse().map_err(|error| invalid(name, error))
-}
+impl std::str::FromStr for TenantId {
+    type Err = &'static str;
 
-fn read_text(path: &str) -> Result<String, String> {
-    let bytes = std::fs::read(path).map_err(|error| format!("{path}: {error}"))?;
-    decode_text(&bytes).map(String::from).map_err(|error| format!("{path}: {error}"))
-}
-
-fn with_secrets_read(mut layer: Layer) -> Result<Layer, Failure> {
-    for Setting { name, .. } in SETTINGS.iter().filter(|setting| setting.is_secret) {
-        let key = format!("{name}_file");
-        let Some(path) = layer.remove(&key) else { continue };
-        let text = read_text(&path).map_err(|error| invalid(&key, error))?;
-        if text.trim().is_empty() {
-            return Err(invalid(&key, format_args!("{path} is empty")));
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if !is_identifier(text) {
+            return Err("a tenant's ID is up to 63 letters, digits, dots, hyphens and underscores");
         }
-        if layer.insert((*name).to_owned(), text).is_some() {
-            return Err(invalid(
-                &key,
-                format_args!("cannot be given together with {}", variable(name)),
-            ));
+        Ok(Self(text.to_owned()))
+    }
+}
+
+fn admin_key(values: &Values) -> Result<Option<String>, Failure> {
+    let key: Option<String> = values.optional("admin_key")?;
+    if key.as_ref().is_some_and(|key| key.contains(char::is_control)) {
+        return Err(invalid("admin_key", "must be one line, without control characters"));
+    }
+    Ok(key)
+}
+
+fn console_sso(values: &Values) -> Result<Option<ConsoleSso>, Failure> {
+    let operator_group = values.optional("console_group")?;
+    let read_only_group = values.optional("console_read_only_group")?;
+    let Some(TenantId(tenant)) = values.optional("console_tenant")? else { return Ok(None) };
+    if operator_group.is_none() && read_only_group.is_none() {
+        return Err(invalid("console_group", "is required with SAMLGATE_CONSOLE_TENANT"));
+    }
+    Ok(Some(ConsoleSso { tenant, operator_group, read_only_group }))
+}
+
+fn session_store(values: &Values) -> Result<SessionStore, Failure> {
+    let max_bytes = values.at_least("cookie_max_bytes", SMALLEST_DOCUMENT_BYTES)?;
+    match values.get::<String>("session_store")?.as_str() {
+        "server" => Ok(SessionStore::Server),
+        "cookie" => Ok(SessionStore::Cookie { max_bytes }),
+        _ => Err(invalid("session_store", "must be server or cookie")),
+    }
+}
+
+/// The plainest message has an `Issuer` inside its root, and `ID`, `Version` and `IssueInstant`.
+fn xml_limits(values: &Values, size_setting: &'static str) -> Result<Limits, Failure> {
+    Ok(Limits {
+        max_bytes: values.at_least(size_setting, SMALLEST_DOCUMENT_BYTES)?,
+        max_bytes_name: size_setting,
+        max_depth: values.at_least("max_xml_depth", 2)?,
+        max_attributes: values.at_least("max_xml_attributes", 3)?,
+    })
+}
+
+fn record_retention(values: &Values) -> Result<Duration, Failure> {
+    let days: f64 = values.get("record_retention_days")?;
+    Duration::try_from_secs_f64(days * SECONDS_IN_A_DAY)
+        .map_err(|_| invalid("record_retention_days", "must be a number of days"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A setting that is added to the table and not parsed here fails this test.
+    #[test]
+    fn every_setting_refuses_a_value_that_makes_no_sense() {
+        let free_text = ["config", "data_dir", "console_group", "console_read_only_group"];
+        for setting in table::SETTINGS.iter().filter(|setting| !free_text.contains(&setting.name)) {
+            let outcome = Settings::defaults_with(&[(setting.name, "no\u{1}sense")]);
+            let refusal = outcome.err().map(|failure| failure.to_string()).unwrap_or_default();
+            assert!(refusal.starts_with(&variable(setting.name)), "{}: {refusal}", setting.name);
         }
     }
-    Ok(layer)
-}
 
-fn read_file(path: &str) -> Result<Layer, Failure> {
-    let text = read_text(path).map_err(|error| invalid("config", error))?;
-    // The parser's own text would quote the line, which may hold a secret.
-    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
-        let line = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .map_or(1, |before| before.matches('\n').count() + 1);
-        format!("{path}, line {line}: {}", error.message())
-    })?;
-    let entry = |(key, value): (String, toml::Value)| match (
-        keys().any(|(name, ..)| name == key),
-        text_of(&value),
-    ) {
-        (true, Some(text)) => Ok((key, text)),
-        (true, None) => {
-            Err(format!("{path}: {key} must be text, a number, true, false or a list").into())
-        }
-        (false, _) => Err(format!("{path}: {key} is not a setting").into()),
-    };
-    table
-        .into_iter()
-        .map(entry)
-        .filter(|entry| !matches!(entry, Ok((_, text)) if text.trim().is_empty()))
-        .collect()
-}
-
-fn text_of(value: &toml::Value) -> Option<String> {
-    match value {
-        toml::Value::String(text) => Some(text.clone()),
-        toml::Value::Integer(number) => Some(number.to_string()),
-        toml::Value::Boolean(flag) => Some(flag.to_string()),
-        toml::Value::Array(items) => {
-            Some(items.iter().map(text_of).collect::<Option<Vec<_>>>()?.join(","))
-        }
-        _ => None,
+    #[test]
+    fn warns_of_values_that_are_probably_not_meant() {
+        let warnings = |given: &[_]| Settings::defaults_with(given).unwrap().warnings.concat();
+        let public_url = ("public_url", "https://sso.example.com");
+        assert_eq!(warnings(&[public_url, ("cookie_domain", ".Example.com")]), "");
+        assert!(warnings(&[public_url, ("cookie_domain", "ample.com")]).contains("COOKIE_DOMAIN"));
+        assert!(warnings(&[("console_group", "admins")]).contains("CONSOLE_TENANT"));
+        assert!(warnings(&[("admin_key", "short")]).contains("ADMIN_KEY"));
     }
 }

@@ -29,10 +29,12 @@ pub(crate) fn apply_arguments() -> [Arg; 3] {
 pub(crate) async fn apply(settings: &Settings, arguments: &ArgMatches) -> Result<(), Failure> {
     let how = Apply { dry_run: arguments.get_flag("dry-run"), prune: arguments.get_flag("prune") };
     let file = ConfigurationFile::read(arguments.get_one::<PathBuf>("file").ok_or("no file")?)?;
-    let (operations, loader) = (operations(settings, "command:apply").await?, file.loader());
+    let operations = operations(settings, "command:apply").await?;
+    let loader = file.loader();
 
     // Everything is loaded first, so that a fault of the file changes nothing.
-    let (mut tenants, mut apps) = (Vec::new(), Vec::new());
+    let mut tenants = Vec::new();
+    let mut apps = Vec::new();
     for (index, entry) in file.tenants.iter().flatten().enumerate() {
         let prepared = operations.prepare_tenant(entry.clone(), &loader).await;
         tenants.push(prepared.map_err(|problem| locate(&file, "tenants", index, problem))?);

@@ -44,7 +44,8 @@ pub(crate) async fn export(settings: &Settings, arguments: &ArgMatches) -> Resul
 /// A temporary file is readable only by its owner, also where it replaces one that was not.
 fn write_secret(folder: &Path, name: &str, secret: &[u8]) -> std::io::Result<SecretRef> {
     std::fs::create_dir_all(folder)?;
-    let (mut draft, path) = (tempfile::NamedTempFile::new_in(folder)?, folder.join(name));
+    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+    let path = folder.join(name);
     draft.write_all(secret)?;
     draft.persist(&path)?;
     Ok(SecretRef::File(path.display().to_string()))

@@ -29,7 +29,8 @@ pub(super) async fn home() -> Response {
 
 /// PKCE ties the answer to this browser, so there is no need for a `state`.
 pub(super) async fn sign_in(State(demo): State<Arc<Demo>>) -> Response {
-    let (verifier, callback) = (random_hex::<32>(), format!("{}/demo/callback", demo.url));
+    let verifier = random_hex::<32>();
+    let callback = format!("{}/demo/callback", demo.url);
     let challenge = encode_base64(&sha256(verifier.as_bytes()))
         .replace('+', "-")
         .replace('/', "_")
@@ -116,9 +117,10 @@ async fn post(
     let body = with_query("", form.iter().map(|(name, value)| (*name, Some(*value))))
         .trim_start_matches('?')
         .to_owned();
-    let (federation, headers) =
-        (&demo.admin.federation, [("content-type", "application/x-www-form-urlencoded")]);
-    let (url, time_limit) = (format!("{}{path}", demo.url), Duration::from_secs(10));
+    let federation = &demo.admin.federation;
+    let headers = [("content-type", "application/x-www-form-urlencoded")];
+    let url = format!("{}{path}", demo.url);
+    let time_limit = Duration::from_secs(10);
     let answer = federation
         .outbound
         .post(&url, &headers, body, TlsOptions::default(), time_limit, &federation.options.limits)

@@ -31,8 +31,8 @@ pub(super) async fn ask() -> Response {
 
 pub(super) async fn accept(State(demo): State<Arc<Demo>>, uri: Uri, body: String) -> Response {
     let accepted = async {
-        let (query, form) =
-            (Parameters::parse(uri.query().unwrap_or_default())?, Parameters::parse(&body)?);
+        let query = Parameters::parse(uri.query().unwrap_or_default())?;
+        let form = Parameters::parse(&body)?;
         let user = USERS.into_iter().find(|user| Some(user.0) == form.get("user"));
         let (email, given, family, groups) =
             user.ok_or_else(|| Problem::invalid("user", "is not one of the sample users"))?;

@@ -64,17 +64,15 @@ fn failed(cause: impl std::fmt::Display) -> Response {
 /// No other setting is read, so the demo cannot touch a real installation's database.
 pub(crate) fn run(runtime: &Runtime, listen: SocketAddr) -> Result<(), Failure> {
     check_loopback(listen)?;
-    let (folder, key) = (
-        tempfile::Builder::new().prefix("samlgate-demo-").tempdir()?,
-        format!("demo_{}", random_hex::<12>()),
-    );
-    let settings = Settings::defaults_with([
-        ("listen", listen.to_string()),
-        ("data_dir", folder.path().display().to_string()),
-        ("admin_key", key.clone()),
-        ("outbound_allow", listen.ip().to_string()),
-        ("log_level", "warn".to_owned()),
-    ]);
+    let folder = tempfile::Builder::new().prefix("samlgate-demo-").tempdir()?;
+    let key = format!("demo_{}", random_hex::<12>());
+    let settings = Settings::defaults_with(&[
+        ("listen", &listen.to_string()),
+        ("data_dir", &folder.path().to_string_lossy()),
+        ("admin_key", &key),
+        ("outbound_allow", &listen.ip().to_string()),
+        ("log_level", "warn"),
+    ])?;
     serve::run(runtime, &settings, async |admin| {
         let url = admin.federation.options.public_url.to_string();
         let demo = Demo {
@@ -104,7 +102,8 @@ fn check_loopback(listen: SocketAddr) -> Result<(), &'static str> {
 
 impl Demo {
     async fn onboard(&self) -> Result<(), Problem> {
-        let (operations, url, federation) = (&self.operations, &self.url, &self.admin.federation);
+        let Self { admin, operations, url } = self;
+        let federation = &admin.federation;
         let app = json!({
             "client_id": CLIENT_ID, "name": "Sample app", "public": true,
             "redirect_uris": [format!("{url}/demo/callback")], "post_logout_redirect_uris": [format!("{url}/demo")],

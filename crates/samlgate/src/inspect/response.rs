@@ -74,11 +74,9 @@ pub(super) fn inspect(arguments: &Arguments) -> Result<Finding, String> {
     let result = check(&read(&arguments.file)?, arguments, &certificates, &keys, &mut checks);
     let mut text = String::new();
     for check in checks.recorded() {
-        let (verdict, expected, found) = (
-            if check.passed { "ok  " } else { "FAIL" },
-            printable(&check.expected),
-            printable(&check.found),
-        );
+        let verdict = if check.passed { "ok  " } else { "FAIL" };
+        let expected = printable(&check.expected);
+        let found = printable(&check.found);
         text += &format!(
             "{verdict} {:<24} expected {expected}\n{:29} found    {found}\n",
             check.name, ""

@@ -1,23 +1,25 @@
 //! `samlgate serve`: wires the parts together, runs them, and stops them in order.
 
+mod assembly;
 mod listener;
-mod options;
 mod service;
 
+use std::io::Write;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
+pub(crate) use assembly::offline_admin;
 use axum::Router;
-use samlgate_admin::history::{RecordQueue, Recorder};
+use listener::Listener;
 use samlgate_admin::{Admin, Caller, Operations};
+use samlgate_admin_ui::Ui;
 use samlgate_config::PublicUrl;
-use samlgate_federation::Federation;
-use samlgate_store::DatabaseSource;
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
-use crate::settings::Settings;
-use crate::telemetry::{FlowObserver, Telemetry};
-use crate::{Failure, master_key};
+use crate::Failure;
+use crate::settings::{Network, Settings};
+use crate::telemetry::Telemetry;
 
 /// `prepare` runs before the first request, and gives further public routes.
 pub(crate) fn run(
@@ -25,7 +27,10 @@ pub(crate) fn run(
     settings: &Settings,
     prepare: impl AsyncFnOnce(Arc<Admin>) -> Result<Router, Failure>,
 ) -> Result<(), Failure> {
-    let telemetry = Arc::new(Telemetry::start(settings)?);
+    let telemetry = Arc::new(Telemetry::start(&settings.telemetry)?);
+    for warning in &settings.warnings {
+        tracing::warn!("{warning}");
+    }
     let outcome = runtime.block_on(serve(settings, &telemetry, prepare));
     telemetry.shut_down();
     outcome
@@ -36,26 +41,38 @@ async fn serve(
     telemetry: &Arc<Telemetry>,
     prepare: impl AsyncFnOnce(Arc<Admin>) -> Result<Router, Failure>,
 ) -> Result<(), Failure> {
-    let tls = listener::tls(settings)?;
-    let public = listener::bind(settings, "listen").await?.ok_or("no address to listen on")?;
-    let private = listener::bind(settings, "admin_listen").await?;
+    let network = &settings.network;
+    let public = Listener::bind(&network.listen, network).await?;
+    let private = match &network.admin_listen {
+        Some(address) => Some(Listener::bind(address, network).await?),
+        None => None,
+    };
     let address = public.local_addr()?;
-    let public_url = options::public_url(settings, address, tls.is_some())?;
-    let (admin, records) = assemble(settings, public_url.clone(), telemetry).await?;
+    let public_url = public_url(network, address)?;
+    let console_url = match (&network.admin_url, &private) {
+        (Some(url), _) => url.clone(),
+        (None, Some(listener)) => network.url_of(listener.local_addr()?)?,
+        (None, None) => public_url.clone(),
+    };
+    let (admin, records) = assembly::serving_admin(settings, public_url.clone(), telemetry).await?;
     telemetry.watch(&admin);
 
     let (stop, stopping) = watch::channel(false);
     let stop_signal = listener::stop_signal()?;
     let setup = Operations::new(admin.clone(), Caller::system("system:start"));
     setup.ensure_token_keys().await?;
-    if let Some(key) = setup.ensure_operator_key().await? {
-        println!("Your admin key, shown only this once:\n\n    export SAMLGATE_KEY={key}\n");
-    }
-    let console_address = private.as_ref().map(|listener| listener.local_addr()).transpose()?;
-    let ui = options::ui(settings, &admin, console_address, tls.is_some())?;
+    let ui = Arc::new(Ui {
+        admin: admin.clone(),
+        console_url,
+        sso: settings.console_sso.clone(),
+        respond: samlgate_gateway::respond,
+    });
     let extra = prepare(admin.clone()).await?;
-    let services =
-        service::build(settings, ui, extra, telemetry, private.is_some(), stopping.clone())?;
+    let services = service::build(settings, ui, extra, telemetry, stopping.clone());
+    // The key is made only once, so this is the last step of the start that can fail.
+    if let Some(key) = setup.ensure_operator_key().await? {
+        show_admin_key(&key);
+    }
     tracing::info!(%address, %public_url, "Listening");
 
     let (stop_jobs, jobs_stopping) = tokio::sync::oneshot::channel::<()>();
@@ -64,7 +81,7 @@ async fn serve(
     }));
     let private = async {
         if let Some(private) = private {
-            listener::serve(private, tls.clone(), services.private, stopping.clone()).await;
+            private.serve(services.private, stopping.clone()).await;
         }
     };
     let signal = async {
@@ -72,11 +89,7 @@ async fn serve(
         tracing::info!("Stopping: finishing the requests in progress");
         stop.send_replace(true);
     };
-    tokio::join!(
-        listener::serve(public, tls.clone(), services.public, stopping.clone()),
-        private,
-        signal
-    );
+    tokio::join!(public.serve(services.public, stopping.clone()), private, signal);
     drop(stop_jobs);
     jobs.await?;
     if let Err(fault) = admin.database.checkpoint().await {
@@ -85,46 +98,21 @@ async fn serve(
     Ok(())
 }
 
-/// Administration for a command that listens nowhere.
-pub(crate) async fn offline_admin(settings: &Settings) -> Result<Arc<Admin>, Failure> {
-    let has_tls = settings.optional::<String>("tls_certificate_file")?.is_some();
-    let public_url = options::public_url(settings, settings.get("listen")?, has_tls)?;
-    let (flow_options, admin_options) =
-        (options::flows(settings, &public_url)?, options::admin(settings)?);
-    let outbound = options::outbound(settings)?;
-    let database = master_key::open_database(settings).await?;
-    let source = DatabaseSource { database: database.clone(), public_url };
-    let mut federation = Federation::new(flow_options, Arc::new(source));
-    federation.outbound = outbound;
-    Ok(Admin::new(database, Arc::new(federation), admin_options))
+fn public_url(network: &Network, listening: SocketAddr) -> Result<PublicUrl, Failure> {
+    if let Some(url) = &network.public_url {
+        return Ok(url.clone());
+    }
+    if listening.ip().is_unspecified() {
+        tracing::warn!("SAMLGATE_PUBLIC_URL is not set, so logins work only on this machine");
+    }
+    network.url_of(listening)
 }
 
-async fn assemble(
-    settings: &Settings,
-    public_url: PublicUrl,
-    telemetry: &Telemetry,
-) -> Result<(Arc<Admin>, RecordQueue), Failure> {
-    // Every setting is read first, so that a wrong one changes nothing.
-    let (mut flow_options, admin_options) =
-        (options::flows(settings, &public_url)?, options::admin(settings)?);
-    let outbound = options::outbound(settings)?;
-
-    let (recorder, records) = Recorder::new(admin_options.counters.clone());
-    let observer = FlowObserver::new(telemetry, settings.list("metrics_tenants")?);
-    let (database_url, flow_url) =
-        (settings.database_url()?, settings.optional::<String>("flow_store_url")?);
-
-    let mut database = master_key::open_database(settings).await?;
-    let flows = samlgate_store::flow::open(flow_url.as_deref(), &database).await?;
-    // After the flow store has taken its own handle, so that its statements are not measured twice.
-    telemetry.measure_database(&mut database, &database_url);
-    flow_options.keyring = database.keyring().clone();
-    let mut federation = Federation::new(
-        flow_options,
-        Arc::new(DatabaseSource { database: database.clone(), public_url }),
-    );
-    federation.flows = telemetry.measure_flows(flows, flow_url.as_ref().unwrap_or(&database_url));
-    federation.outbound = outbound;
-    federation.observers = vec![Arc::new(recorder), Arc::new(observer)];
-    Ok((Admin::new(database, Arc::new(federation), admin_options), records))
+/// If standard output is a closed pipe or a full disk, the key goes to standard error.
+fn show_admin_key(key: &str) {
+    let text =
+        format!("Your admin key, shown only this once:\n\n    export SAMLGATE_KEY={key}\n\n");
+    if std::io::stdout().write_all(text.as_bytes()).is_err() {
+        let _ = std::io::stderr().write_all(text.as_bytes());
+    }
 }

@@ -11,14 +11,12 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
 use samlgate_admin::Admin;
-use samlgate_admin_ui::Ui;
+use samlgate_admin_ui::{RequestKind, Ui};
 use samlgate_gateway::{Admission, Gateway, RateLimiter, TrustedProxies};
 use serde_json::json;
 use tokio::sync::watch;
 use tower::ServiceExt;
 
-use super::options;
-use crate::Failure;
 use crate::settings::Settings;
 use crate::telemetry::{HttpTelemetry, Telemetry};
 
@@ -54,20 +52,18 @@ pub(super) fn build(
     ui: Arc<Ui>,
     extra: Router,
     telemetry: &Arc<Telemetry>,
-    has_admin_listener: bool,
     stopping: watch::Receiver<bool>,
-) -> Result<Services, Failure> {
+) -> Services {
     let admin = &ui.admin;
-    let (proxies, rate) = (
-        TrustedProxies(options::ranges(settings, "trusted_proxies")?),
-        settings.get::<u32>("rate_limit")?,
-    );
+    let has_admin_listener = settings.network.admin_listen.is_some();
+    let proxies = TrustedProxies(settings.network.trusted_proxies.clone());
+    let rate = settings.rate_limit;
     let login_starts = || RateLimiter::new(rate, rate.saturating_mul(5));
     let mut gateway = Gateway::new(admin.federation.clone());
-    gateway.default_tenant = settings.optional("default_tenant")?;
+    gateway.default_tenant = settings.default_tenant.clone();
     gateway.proxies = proxies.clone();
     gateway.login_starts = login_starts();
-    gateway.admission = Admission::new(settings.get("max_requests_per_tenant")?);
+    gateway.admission = Admission::new(settings.max_requests_per_tenant);
     let failed_keys = RateLimiter::new(rate.min(2), 100);
     let shared = Arc::new(Shared {
         admin: admin.clone(),
@@ -86,20 +82,19 @@ pub(super) fn build(
         .route("/version", get(|| async { Json(crate::version::json()) }))
         .with_state(shared.clone());
     let scraped = Router::new().route("/metrics", get(metrics)).with_state(shared.clone());
-    let everywhere = health.merge(Ui::assets());
-    let private = scraped.merge(samlgate_admin::router(admin.clone())).merge(ui.console());
-    let [everywhere, private, customers] =
-        [everywhere, private, ui.public()].map(|routes| routes.route_layer(from_fn(name_route)));
+    let named = |routes: Router| routes.route_layer(from_fn(name_route));
+    let everywhere = named(health.merge(Ui::assets()));
+    let private = named(scraped.merge(samlgate_admin::router(admin.clone())).merge(ui.console()));
     let private = private.merge(everywhere.clone());
     let public = if has_admin_listener { everywhere } else { private.clone() };
-    let public = public.merge(customers).merge(extra).merge(gateway.router());
-    Ok(Services {
+    let public = public.merge(named(ui.public())).merge(extra).merge(gateway.router());
+    Services {
         public: Service { router: public, shared: shared.clone() },
         private: Service { router: private, shared },
-    })
+    }
 }
 
-/// Ready means that a login would work now.
+/// A node is ready when its stores answer and it is not stopping.
 async fn ready(State(shared): State<Arc<Shared>>) -> Response {
     let [database, flow_store] = shared.admin.stores_up().await;
     let stopping = *shared.stopping.borrow();
@@ -146,14 +141,14 @@ impl Service {
     async fn guarded(self, request: Request) -> Response {
         let Self { router, shared } = self;
         let path = request.uri().path();
-        let tries_key = (path.starts_with("/api/") || path == "/metrics")
-            && request.headers().contains_key(AUTHORIZATION)
-            || path == "/admin/sign-in";
+        let page = RequestKind::of(request.method(), path);
+        let takes_bearer_key = path.starts_with("/api/") || path == "/metrics";
+        let tries_key = page == RequestKind::SignInWithKey
+            || takes_bearer_key && request.headers().contains_key(AUTHORIZATION);
         let client = shared.proxies.client(request.extensions(), request.headers());
-        // A setup link's test login starts with a post to the link.
-        let may_start_login = path == "/setup/console/sign-in"
-            || path.starts_with("/setup/") && request.method() == axum::http::Method::POST;
-        if may_start_login && client.is_some_and(|client| !shared.console_logins.admit(client)) {
+        if page == RequestKind::LoginStart
+            && client.is_some_and(|client| !shared.console_logins.admit(client))
+        {
             return too_many("too many logins");
         }
         let guesser = client.filter(|_| tries_key);

@@ -55,7 +55,8 @@ impl Telemetry {
         self.watch_counters(admin);
         self.watch_gauges(admin);
         if self.exports_metrics {
-            let (health, admin) = (self.health.clone(), admin.clone());
+            let health = self.health.clone();
+            let admin = admin.clone();
             tokio::spawn(async move {
                 loop {
                     health.refresh(&admin).await;
@@ -113,7 +114,8 @@ impl Telemetry {
     fn watch_gauges(&self, admin: &Arc<Admin>) {
         let gauge =
             |name, unit: &'static str, description, read: fn(&Admin, &Reading) -> Series| {
-                let (admin, health) = (admin.clone(), self.health.clone());
+                let admin = admin.clone();
+                let health = self.health.clone();
                 let observe = move |gauge: &dyn opentelemetry::metrics::AsyncInstrument<f64>| {
                     let reading = health.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
                     read(&admin, &reading)

@@ -45,22 +45,15 @@ impl HttpTelemetry {
         request: Request,
         answer: impl FnOnce(Request) -> F,
     ) -> Response {
-        let (started, method) = (
-            Instant::now(),
-            METHODS.into_iter().find(|known| request.method() == known).unwrap_or("_OTHER"),
-        );
-        let context =
-            self.tracer.as_ref().filter(|_| !UNTRACED.contains(&request.uri().path())).map(
-                |tracer| {
-                    let parent = parent_of(&request);
-                    parent.with_span(
-                        tracer
-                            .span_builder(method)
-                            .with_kind(SpanKind::Server)
-                            .start_with_context(tracer, &parent),
-                    )
-                },
-            );
+        let started = Instant::now();
+        let method =
+            METHODS.into_iter().find(|known| request.method() == known).unwrap_or("_OTHER");
+        let tracer = self.tracer.as_ref().filter(|_| !UNTRACED.contains(&request.uri().path()));
+        let context = tracer.map(|tracer| {
+            let parent = parent_of(&request);
+            let span = tracer.span_builder(method).with_kind(SpanKind::Server);
+            parent.with_span(span.start_with_context(tracer, &parent))
+        });
         let response = match &context {
             Some(context) => answer(request).with_context(context.clone()).await,
             None => answer(request).await,

@@ -15,25 +15,24 @@ use tracing_subscriber::prelude::*;
 
 use super::NAME;
 use crate::Failure;
-use crate::settings::{Settings, invalid};
+use crate::settings::{LogFormat, TelemetrySettings};
 
 /// `cause` is not among them: it can quote a partner's message, and so name a user.
 const EXPORTED_FIELDS: [&str; 9] =
     ["reference", "tenant", "partner", "code", "cure", "warning", "job", "address", "public_url"];
 
 pub(super) fn start(
-    settings: &Settings,
+    settings: &TelemetrySettings,
     exported: Option<&SdkLoggerProvider>,
 ) -> Result<(), Failure> {
-    let level: LevelFilter = settings.get("log_level")?;
+    let level = settings.log_level;
     let own = Targets::new().with_target(NAME, level);
     let local = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
-    let local = match settings.get::<String>("log_format")?.as_str() {
-        "text" => local.boxed(),
-        "json" => {
+    let local = match settings.log_format {
+        LogFormat::Text => local.boxed(),
+        LogFormat::Json => {
             local.json().flatten_event(true).with_span_list(false).with_current_span(false).boxed()
         }
-        _ => return Err(invalid("log_format", "must be text or json")),
     };
     // The debug output of dependencies can hold statements and their values.
     let local = local.with_filter(own.clone().with_default(level.min(LevelFilter::WARN)));

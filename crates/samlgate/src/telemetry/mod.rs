@@ -25,7 +25,7 @@ use opentelemetry_sdk::trace::{SdkTracer, SdkTracerProvider};
 use prometheus::{Registry, TextEncoder};
 
 use crate::Failure;
-use crate::settings::Settings;
+use crate::settings::TelemetrySettings;
 
 const NAME: &str = "samlgate";
 const FAST_SECONDS: [f64; 13] =
@@ -38,39 +38,18 @@ pub(crate) struct Telemetry {
     registry: Registry,
     health: Arc<gauges::Health>,
     exports_metrics: bool,
-    providers: (SdkMeterProvider, Option<SdkTracerProvider>, Option<SdkLoggerProvider>),
-}
-
-fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().filter(|value| !value.is_empty())
-}
-
-/// Whether `signal`, such as `TRACES`, has an endpoint and is not switched off.
-fn is_exported(signal: &str) -> Result<bool, Failure> {
-    let setting = |name| {
-        variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}"))
-            .or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
-    };
-    let is_off = variable("OTEL_SDK_DISABLED")
-        .is_some_and(|value| value.eq_ignore_ascii_case("true"))
-        || variable(&format!("OTEL_{signal}_EXPORTER")).is_some_and(|value| value == "none");
-    if is_off || setting("ENDPOINT").is_none() {
-        return Ok(false);
-    }
-    match setting("PROTOCOL").as_deref() {
-        None | Some("http/protobuf") => Ok(true),
-        Some(other) => Err(format!("OTEL_EXPORTER_OTLP_PROTOCOL: {other} is not supported; use http/protobuf, usually at port 4318").into()),
-    }
+    meter_provider: SdkMeterProvider,
+    tracer_provider: Option<SdkTracerProvider>,
+    logger_provider: Option<SdkLoggerProvider>,
 }
 
 impl Telemetry {
     /// Also starts the log. Call it outside the runtime: the exporters have threads of their own.
-    pub(crate) fn start(settings: &Settings) -> Result<Self, Failure> {
-        let is_named = variable("OTEL_SERVICE_NAME").is_some()
-            || variable("OTEL_RESOURCE_ATTRIBUTES")
-                .is_some_and(|list| list.contains("service.name="));
+    pub(crate) fn start(settings: &TelemetrySettings) -> Result<Self, Failure> {
+        let default_name =
+            (!settings.has_service_name).then(|| KeyValue::new("service.name", NAME));
         let resource = Resource::builder()
-            .with_attributes((!is_named).then(|| KeyValue::new("service.name", NAME)))
+            .with_attributes(default_name)
             .with_attribute(KeyValue::new("service.version", env!("CARGO_PKG_VERSION")))
             .with_attribute(KeyValue::new(
                 "service.instance.id",
@@ -78,7 +57,7 @@ impl Telemetry {
             ))
             .build();
 
-        let (registry, exports_metrics) = (Registry::new(), is_exported("METRICS")?);
+        let registry = Registry::new();
         let scraped = opentelemetry_prometheus::exporter()
             .with_registry(registry.clone())
             .without_target_info()
@@ -86,11 +65,12 @@ impl Telemetry {
             .build()?;
         let mut metrics =
             SdkMeterProvider::builder().with_resource(resource.clone()).with_reader(scraped);
-        if exports_metrics {
+        if settings.exports_metrics {
             metrics =
                 metrics.with_periodic_exporter(MetricExporter::builder().with_http().build()?);
         }
-        let spans = is_exported("TRACES")?
+        let spans = settings
+            .exports_traces
             .then(|| SpanExporter::builder().with_http().build())
             .transpose()?;
         let traces = spans.map(|spans| {
@@ -99,8 +79,10 @@ impl Telemetry {
                 .with_batch_exporter(spans)
                 .build()
         });
-        let records =
-            is_exported("LOGS")?.then(|| LogExporter::builder().with_http().build()).transpose()?;
+        let records = settings
+            .exports_logs
+            .then(|| LogExporter::builder().with_http().build())
+            .transpose()?;
         let logs = records.map(|records| {
             SdkLoggerProvider::builder()
                 .with_resource(resource)
@@ -116,18 +98,19 @@ impl Telemetry {
             tracer,
             registry,
             health: Arc::default(),
-            exports_metrics,
-            providers: (metrics, traces, logs),
+            exports_metrics: settings.exports_metrics,
+            meter_provider: metrics,
+            tracer_provider: traces,
+            logger_provider: logs,
         })
     }
 
     /// Sends what is still buffered.
     pub(crate) fn shut_down(&self) {
-        let (metrics, traces, logs) = &self.providers;
         let outcomes = [
-            Some(metrics.shutdown()),
-            traces.as_ref().map(SdkTracerProvider::shutdown),
-            logs.as_ref().map(SdkLoggerProvider::shutdown),
+            Some(self.meter_provider.shutdown()),
+            self.tracer_provider.as_ref().map(SdkTracerProvider::shutdown),
+            self.logger_provider.as_ref().map(SdkLoggerProvider::shutdown),
         ];
         for error in outcomes.into_iter().flatten().filter_map(Result::err) {
             tracing::warn!(%error, "Telemetry could not be flushed");

@@ -111,7 +111,8 @@ impl MeasuredFlows {
         operation: &'static str,
         call: impl Future<Output = Result<T, Fault>>,
     ) -> Result<T, Fault> {
-        let (started, result) = (Instant::now(), call.await);
+        let started = Instant::now();
+        let result = call.await;
         self.gauge.record(operation, None, started.elapsed(), result.is_err());
         result
     }

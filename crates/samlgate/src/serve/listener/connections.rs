@@ -4,7 +4,6 @@
 //! newest would let a few slow clients lock everyone else out.
 
 use std::collections::BTreeMap;
-use std::num::{NonZeroU32, NonZeroUsize};
 use std::pin::Pin;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -16,22 +15,20 @@ use hyper::body::{Body, Bytes, Frame, Incoming, SizeHint};
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
-use crate::Failure;
-use crate::settings::Settings;
+use crate::settings::ConnectionLimits;
 
-/// A flood must not become one of log lines.
+/// A flood of connections must not flood the log.
 const WARNING_PAUSE: Duration = Duration::from_secs(60);
 
 pub(super) struct Connections {
-    max_open: usize,
-    max_bytes: usize,
-    patience: Duration,
+    limits: ConnectionLimits,
     open: Mutex<Open>,
 }
 
 #[derive(Default)]
 struct Open {
-    /// By ticket. A connection draws a new one at each request and each answer.
+    /// By ticket, a number that grows. A connection gets a new one at each request and each answer,
+    /// so the first entry has gone longest without progress.
     entries: BTreeMap<u64, Entry>,
     last_ticket: u64,
     bytes: usize,
@@ -41,13 +38,13 @@ struct Open {
 
 struct Entry {
     bytes: usize,
-    /// `None` while it is the gateway's turn.
+    /// Since when the gateway has waited for the client. `None` while it works on a request.
     waiting_since: Option<Instant>,
     close: Arc<Notify>,
 }
 
-/// One connection's share. Dropping it gives it back.
-pub(super) struct Place {
+/// What one connection counts against the limits. Dropping it frees that.
+pub(super) struct ConnectionSlot {
     connections: Arc<Connections>,
     /// Changed only under the lock.
     ticket: AtomicU64,
@@ -55,25 +52,24 @@ pub(super) struct Place {
 }
 
 impl Connections {
-    pub(super) fn new(settings: &Settings) -> Result<Arc<Self>, Failure> {
-        let seconds = settings.get::<NonZeroU32>("client_timeout_seconds")?;
-        Ok(Arc::new(Self {
-            max_open: settings.get::<NonZeroUsize>("max_connections")?.get(),
-            max_bytes: settings.get("max_buffered_bytes")?,
-            patience: Duration::from_secs(seconds.get().into()),
-            open: Mutex::default(),
-        }))
+    pub(super) fn new(limits: ConnectionLimits) -> Arc<Self> {
+        Arc::new(Self { limits, open: Mutex::default() })
     }
 
-    pub(super) fn admit(self: &Arc<Self>) -> Arc<Place> {
-        let (mut open, close) = (self.open(), Arc::new(Notify::new()));
-        if open.entries.len() >= self.max_open
+    pub(super) fn admit(self: &Arc<Self>) -> Arc<ConnectionSlot> {
+        let mut open = self.open();
+        let close = Arc::new(Notify::new());
+        if open.entries.len() >= self.limits.max_open
             && let Some((oldest, _)) = open.slowest(|_| true)
         {
             open.evict(oldest, "max_connections");
         }
         let entry = Entry { bytes: 0, waiting_since: Some(Instant::now()), close: close.clone() };
-        Arc::new(Place { connections: self.clone(), ticket: open.add(entry).into(), close })
+        Arc::new(ConnectionSlot {
+            connections: self.clone(),
+            ticket: open.add(entry).into(),
+            close,
+        })
     }
 
     fn open(&self) -> MutexGuard<'_, Open> {
@@ -92,12 +88,14 @@ impl Open {
         self.entries.remove(&ticket).inspect(|entry| self.bytes -= entry.bytes)
     }
 
-    /// The ticket and bytes of the one to close among those that `counts`. A request that the
-    /// gateway is working on comes last: a logout that is cut short would tell nobody.
-    fn slowest(&self, counts: impl Fn(&Entry) -> bool) -> Option<(u64, usize)> {
-        let mut counted = self.entries.iter().filter(|(_, entry)| counts(entry)).peekable();
-        let oldest = counted.peek().copied();
-        let found = counted.find(|(_, entry)| entry.waiting_since.is_some()).or(oldest);
+    /// The ticket and bytes of the one to close among those that `is_candidate`
+    /// accepts. A request that the gateway is working on comes last: a logout that is cut short
+    /// would not reach the partners.
+    fn slowest(&self, is_candidate: impl Fn(&Entry) -> bool) -> Option<(u64, usize)> {
+        let mut candidates =
+            self.entries.iter().filter(|(_, entry)| is_candidate(entry)).peekable();
+        let oldest = candidates.peek().copied();
+        let found = candidates.find(|(_, entry)| entry.waiting_since.is_some()).or(oldest);
         found.map(|(ticket, entry)| (*ticket, entry.bytes))
     }
 
@@ -112,25 +110,26 @@ impl Open {
     }
 }
 
-impl Place {
+impl ConnectionSlot {
     /// The head of a request has arrived. Its body is counted as it is read.
     pub(super) fn begin_request(self: &Arc<Self>, body: Incoming) -> CountedBody {
         self.renew((!body.is_end_stream()).then(Instant::now));
-        CountedBody { body, place: self.clone() }
+        CountedBody { body, slot: self.clone() }
     }
 
-    /// It is the client's turn again: to take the answer, and to send its next request.
+    /// From now on the gateway waits for the client to take the answer and send its next request.
     pub(super) fn begin_answer(&self, body: &impl Body) {
         self.renew(Some(Instant::now()));
-        self.hold(usize::try_from(body.size_hint().lower()).unwrap_or_default());
+        self.count_buffered(usize::try_from(body.size_hint().lower()).unwrap_or_default());
     }
 
     /// Completes when the connection must make room, or its client has taken too long.
-    pub(super) async fn lost(&self) {
+    pub(super) async fn must_close(&self) {
         let overdue = async {
             loop {
                 let since = self.change(|entry| entry.waiting_since).flatten();
-                let deadline = since.unwrap_or_else(Instant::now) + self.connections.patience;
+                let deadline =
+                    since.unwrap_or_else(Instant::now) + self.connections.limits.client_timeout;
                 if deadline <= Instant::now() {
                     return;
                 }
@@ -150,13 +149,13 @@ impl Place {
         }
     }
 
-    fn hold(&self, bytes: usize) {
+    fn count_buffered(&self, bytes: usize) {
         let mut open = self.connections.open();
         let Some(own) = open.entries.get_mut(&self.ticket.load(Relaxed)) else { return };
         own.bytes += bytes;
         open.bytes += bytes;
-        // One body alone is left to the limit of its own kind, which is refused by name.
-        while open.bytes > self.connections.max_bytes
+        // A single body is never closed here. Its own size limit refuses it with a named error.
+        while open.bytes > self.connections.limits.max_buffered_bytes
             && let Some((oldest, bytes)) = open.slowest(|entry| entry.bytes > 0)
             && bytes < open.bytes
         {
@@ -170,16 +169,16 @@ impl Place {
     }
 }
 
-impl Drop for Place {
+impl Drop for ConnectionSlot {
     fn drop(&mut self) {
         self.connections.open().remove(*self.ticket.get_mut());
     }
 }
 
-/// A request's body, which tells its connection's place how much has come and when it has ended.
+/// A request's body, which tells its connection's slot how much has come and when it has ended.
 pub(super) struct CountedBody {
     body: Incoming,
-    place: Arc<Place>,
+    slot: Arc<ConnectionSlot>,
 }
 
 impl Body for CountedBody {
@@ -192,8 +191,8 @@ impl Body for CountedBody {
     ) -> Poll<Option<Result<Frame<Bytes>, hyper::Error>>> {
         let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
         match &frame {
-            Some(Ok(frame)) => self.place.hold(frame.data_ref().map_or(0, Bytes::len)),
-            _ => _ = self.place.change(|entry| entry.waiting_since = None),
+            Some(Ok(frame)) => self.slot.count_buffered(frame.data_ref().map_or(0, Bytes::len)),
+            _ => _ = self.slot.change(|entry| entry.waiting_since = None),
         }
         Poll::Ready(frame)
     }

@@ -31,7 +31,8 @@ impl Wake for Relay {
 /// Runs `future`, and polls it again at once when it is woken during a poll.
 pub(super) async fn repolled<F: Future>(future: F) -> F::Output {
     let relay = Arc::new(Relay { state: IDLE.into(), task: Waker::noop().clone().into() });
-    let (waker, mut future) = (Waker::from(relay.clone()), pin!(future));
+    let waker = Waker::from(relay.clone());
+    let mut future = pin!(future);
     std::future::poll_fn(|context| {
         relay.task.lock().unwrap_or_else(PoisonError::into_inner).clone_from(context.waker());
         for _ in 0..MAX_POLLS {
@@ -85,9 +86,10 @@ mod tests {
 
     #[test]
     fn a_later_wake_reaches_the_task() {
-        let (wakes, (sender, receiver)) =
-            (Arc::new(Wakes::default()), tokio::sync::oneshot::channel());
-        let (waker, mut future) = (wakes.clone().into(), pin!(repolled(receiver)));
+        let wakes = Arc::new(Wakes::default());
+        let (sender, receiver) = tokio::sync::oneshot::channel();
+        let waker = wakes.clone().into();
+        let mut future = pin!(repolled(receiver));
         assert!(future.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
         assert_eq!((sender.send(7), wakes.0.load(SeqCst)), (Ok(()), 1));
         assert_eq!(future.poll(&mut Context::from_waker(&waker)), Poll::Ready(Ok(7)));

@@ -1,4 +1,4 @@
-//! Finds the master key, or for a new SQLite database makes one, and opens the database with it.
+//! Opens the database. For a new SQLite database, it also makes the data folder and a master key.
 
 use std::io::Write;
 use std::path::Path;
@@ -8,31 +8,41 @@ use samlgate_protocol::random_hex;
 use samlgate_store::{Database, Keyring, MasterKey};
 
 use crate::Failure;
-use crate::settings::{Settings, invalid};
+use crate::settings::{Storage, invalid};
 
-pub(crate) async fn open_database(settings: &Settings) -> Result<Database, Failure> {
-    let url = settings.database_url()?;
-    let current = match settings.optional("master_key")? {
-        Some(key) => key,
-        None if url.starts_with("sqlite:") => {
-            key_in_data_folder(&settings.data_dir()?.join("master.key"), &url).await?
-        }
-        None => {
-            return Err(invalid(
-                "master_key",
-                "is required with a network database; `openssl rand -base64 32` makes one",
-            ));
-        }
+pub(crate) async fn open(storage: &Storage) -> Result<Database, Failure> {
+    if storage.is_database_in_data_dir() || storage.master_key.is_none() {
+        create_data_dir(&storage.data_dir)?;
+    }
+    let url = storage.database_url();
+    let current = match &storage.master_key {
+        Some(key) => key.clone(),
+        None => key_in_data_folder(&storage.data_dir.join("master.key"), &url).await?,
     };
-    let keyring = Keyring { current, others: settings.list("other_master_keys")? };
+    let keyring = Keyring { current, others: storage.other_master_keys.clone() };
     Ok(Database::open(&url, keyring, SystemClock.now()).await?)
+}
+
+pub(crate) async fn migrate(storage: &Storage) -> Result<(), Failure> {
+    if storage.is_database_in_data_dir() {
+        create_data_dir(&storage.data_dir)?;
+    }
+    Ok(Database::migrate(&storage.database_url()).await?)
+}
+
+fn create_data_dir(path: &Path) -> Result<(), Failure> {
+    let mut builder = std::fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    let created = builder.recursive(true).create(path);
+    created.map_err(|error| invalid("data_dir", format_args!("{}: {error}", path.display())))
 }
 
 async fn key_in_data_folder(path: &Path, url: &str) -> Result<MasterKey, Failure> {
     let failed = |error: &dyn std::fmt::Display| format!("{}: {error}", path.display());
     // The file is looked for again after the database, since another node may have just made both.
     if !path.exists() && !Database::has_master_key(url).await? {
-        create(path).map_err(|error| failed(&error))?;
+        create_key_file(path).map_err(|error| failed(&error))?;
     }
     if !path.exists() {
         return Err(failed(&"the master key is missing, and the database's secrets need it; restore it, or set SAMLGATE_MASTER_KEY").into());
@@ -44,9 +54,9 @@ async fn key_in_data_folder(path: &Path, url: &str) -> Result<MasterKey, Failure
 }
 
 /// The key is whole and on disk before it has its name, and never replaces one that is there.
-fn create(path: &Path) -> std::io::Result<()> {
-    let (draft, mut options) =
-        (path.with_extension(random_hex::<4>()), std::fs::OpenOptions::new());
+fn create_key_file(path: &Path) -> std::io::Result<()> {
+    let draft = path.with_extension(random_hex::<4>());
+    let mut options = std::fs::OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     let mut file = options.write(true).create_new(true).open(&draft)?;

@@ -1,33 +1,16 @@
-//! `samlgate import componentspace`: tenants from the JSON configuration of ComponentSpace SAML
-//! for ASP.NET Core, with a report of what became of every option.
+//! `samlgate import`: stores the tenants that an importer makes of another product's files.
 
-mod algorithms;
-mod certificates;
-mod identity_provider;
-mod keys;
-mod local;
-mod partner;
-mod report;
-mod section;
-mod service_provider;
-mod tenant;
-mod tree;
-
-use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
 
-use certificates::{Finder, Uploaded};
 use clap::{ArgMatches, Args, Command, FromArgMatches};
-use report::Report;
 use samlgate_admin::operations::Apply;
 use samlgate_admin::{Operations, Paging, Problem};
 use samlgate_config::{Clock, Invalid, SystemClock};
+use samlgate_importers::componentspace::{Converted, Files, Report, Uploaded};
 use samlgate_protocol::xmlsec::Certificate;
 use serde_json::{Value, json};
-use tenant::Converted;
-use tree::Node;
 
 use crate::settings::{self, Settings};
 use crate::{Failure, configuration};
@@ -62,27 +45,24 @@ pub(crate) fn command() -> Command {
 pub(crate) async fn run(arguments: &ArgMatches) -> Result<(), Failure> {
     let (_, arguments) = arguments.subcommand().ok_or("name what to import from")?;
     let import = Import::from_arg_matches(arguments)?;
-    let (root, folder) = (Node::read(&import.files)?, import.certificates.as_deref());
-    let finder =
-        |uploaded| Finder { root: root.item(), folder, uploaded, stand_in: OnceCell::new() };
+    // A dry run uses no setting, so it works on a machine that has only the files.
+    let settings = if import.dry_run { None } else { Some(Settings::load(arguments)?) };
+    let files = Files::read(&import.files, import.certificates.clone())?;
 
     // Bad input is refused before a database is opened, and so perhaps created.
-    let (offline, report) = (finder(None), Report::default());
-    let tenants = tenant::convert_all(&offline, &report)?;
-    let document = document(&tenants, offline.stand_in.get())?;
-    if import.dry_run {
-        return import.print(document, &report, None);
-    }
+    let report = Report::default();
+    let tenants = files.convert(None, &report)?;
+    let document = files.document(&tenants)?;
+    let Some(settings) = settings else { return import.print(document, &report, None) };
 
-    let settings = Settings::load(arguments)?;
     let operations = configuration::operations(&settings, "import").await?;
-    let (online, report) =
-        (finder(Some(uploaded(&operations, &tenants).await?)), Report::default());
-    let tenants = tenant::convert_all(&online, &report)?;
+    let uploaded = uploaded(&operations, &tenants).await?;
+    let report = Report::default();
+    let tenants = files.convert(Some(uploaded), &report)?;
     // A rehearsal, so that a conflict in a later tenant does not leave the earlier ones imported.
     store(&operations, &tenants, true).await?;
     let changes = store(&operations, &tenants, false).await?;
-    import.print(self::document(&tenants, None)?, &report, Some(changes))
+    import.print(files.document(&tenants)?, &report, Some(changes))
 }
 
 async fn uploaded(
@@ -90,7 +70,7 @@ async fn uploaded(
     tenants: &[Converted<'_>],
 ) -> Result<HashMap<String, Vec<Uploaded>>, Failure> {
     let mut all: HashMap<_, Vec<_>> = HashMap::new();
-    for Converted { id, .. } in tenants {
+    for id in tenants.iter().map(Converted::id) {
         let views = match operations.list_certificates(id, [None; 3], &Paging::default()).await {
             Err(problem) if problem.status == 404 => continue,
             page => page?.items,
@@ -99,9 +79,9 @@ async fn uploaded(
             let signs_since =
                 view.settings.sign_from.filter(|_| view.settings.signs_at(SystemClock.now()));
             let certificates = Certificate::read_all(view.pem.as_bytes())?.into_iter();
-            all.entry(id.clone())
+            all.entry(id.to_owned())
                 .or_default()
-                .extend(certificates.map(|certificate| Uploaded { certificate, signs_since }));
+                .extend(certificates.map(|certificate| Uploaded::new(certificate, signs_since)));
         }
     }
     Ok(all)
@@ -117,36 +97,14 @@ async fn store(
     for tenant in tenants {
         let blame = |problem: Problem| {
             tenant
-                .section
                 .blame(&Invalid::new(problem.field.as_deref().unwrap_or_default(), problem.cause()))
         };
-        let prepared = operations.prepare_tenant(tenant.entry()?, &tenant.keys).await;
+        let prepared = operations.prepare_tenant(tenant.entry()?, tenant.keys()).await;
         let apply = Apply { dry_run, prune: false };
         changes
             .extend(operations.apply_tenant(prepared.map_err(blame)?, apply).await.map_err(blame)?);
     }
     Ok(if changes.is_empty() { "No changes.".into() } else { configuration::describe(&changes) })
-}
-
-fn document(tenants: &[Converted], stand_in: Option<&Certificate>) -> Result<Value, Failure> {
-    let mut entries = tenants.iter().map(Converted::to_json).collect::<Result<Value, Failure>>()?;
-    if let Some(certificate) = stand_in {
-        remove_mentions(&mut entries, &[certificate.to_pem()?.into(), certificate.sha256().into()]);
-    }
-    Ok(json!({ "version": 1, "tenants": entries }))
-}
-
-fn remove_mentions(json: &mut Value, names: &[Value]) {
-    let stays = |value: &mut Value| {
-        let is_mention = names.contains(value.get("certificate").unwrap_or(value));
-        remove_mentions(value, names);
-        !is_mention
-    };
-    match json {
-        Value::Array(items) => items.retain_mut(stays),
-        Value::Object(fields) => fields.retain(|_, value| stays(value)),
-        _ => {}
-    }
 }
 
 impl Import {

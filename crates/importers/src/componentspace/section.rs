@@ -55,11 +55,11 @@ impl<'a> Section<'a> {
 
     /// `setting` is a path with dots.
     pub(super) fn set(&mut self, setting: &str, value: impl Into<Value>) {
-        let place = setting.split('.').try_fold(&mut self.settings, |parent, key| {
+        let target = setting.split('.').try_fold(&mut self.settings, |parent, key| {
             Some(parent.as_object_mut()?.entry(key).or_insert(json!({})))
         });
-        if let Some(place) = place {
-            *place = value.into();
+        if let Some(target) = target {
+            *target = value.into();
         }
     }
 

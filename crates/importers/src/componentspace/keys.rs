@@ -34,8 +34,12 @@ impl Keys {
                 return Err(item.error("a local certificate needs its private key; give a PFX"));
             }
             if !self.0.iter().any(|known| known.certificate == *certificate) {
-                let (certificate, key) = (certificate.clone(), key.clone());
-                self.0.push(LocalKey { certificate, key, uses: Vec::new(), published });
+                self.0.push(LocalKey {
+                    certificate: certificate.clone(),
+                    key: key.clone(),
+                    uses: Vec::new(),
+                    published,
+                });
             }
             match usage {
                 Some(CertificateUse::Encryption) if !is_rsa => {

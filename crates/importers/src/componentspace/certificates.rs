@@ -42,9 +42,17 @@ impl Found<'_> {
     }
 }
 
-pub(super) struct Uploaded {
+/// A certificate that a tenant has in the database.
+pub struct Uploaded {
     pub(super) certificate: Certificate,
     pub(super) signs_since: Option<Timestamp>,
+}
+
+impl Uploaded {
+    /// `signs_since` is given for a certificate that signs now.
+    pub fn new(certificate: Certificate, signs_since: Option<Timestamp>) -> Self {
+        Self { certificate, signs_since }
+    }
 }
 
 /// The places that certificates are looked for in.
@@ -54,7 +62,7 @@ pub(super) struct Finder<'a> {
     /// By tenant. None while there is no database.
     pub(super) uploaded: Option<HashMap<String, Vec<Uploaded>>>,
     /// Takes the place of what may be in the database, so that the rest can be checked without it.
-    pub(super) stand_in: OnceCell<Certificate>,
+    pub(super) stand_in: &'a OnceCell<Certificate>,
 }
 
 impl<'a> Finder<'a> {
@@ -95,8 +103,8 @@ impl<'a> Finder<'a> {
             let reason = "no Windows store is read; --certificates and uploads take its place";
             report.note(&item, Outcome::NotCarried, reason);
         }
-        let (text, opened) =
-            (source.text()?, |bytes: &[u8]| open(bytes, password).map_err(|why| source.error(why)));
+        let text = source.text()?;
+        let opened = |bytes: &[u8]| open(bytes, password).map_err(|why| source.error(why));
         let found = match option {
             "String" => Some(opened(text.as_bytes())?),
             "FileName" => {
@@ -114,7 +122,8 @@ impl<'a> Finder<'a> {
         };
         let (certificate, key) = match found {
             Some((certificate, key)) => {
-                let (subject, sha1) = (certificate.subject(), certificate.sha1());
+                let subject = certificate.subject();
+                let sha1 = certificate.sha1();
                 report.note(&source, Outcome::Carried, format!("{subject}, thumbprint {sha1}"));
                 (certificate, key)
             }
@@ -149,7 +158,8 @@ impl<'a> Finder<'a> {
         password: &str,
         tenant: &str,
     ) -> Result<Option<(Certificate, Key)>, Failure> {
-        let (mut candidates, mut unopened) = (Vec::new(), Vec::new());
+        let mut candidates = Vec::new();
+        let mut unopened = Vec::new();
         for path in self.files()? {
             let bytes = read(&path).map_err(|error| error.to_string());
             match bytes.and_then(|bytes| open(&bytes, password)) {

@@ -71,8 +71,8 @@ pub(super) fn certificates<'a>(
         let found = list.iter().filter(|found| found.serves(usage));
         found.map(|found| found.certificate.to_pem()).collect::<Result<Vec<_>, _>>()
     };
-    let (signing, encrypting) =
-        (serving(CertificateUse::Signature)?, serving(CertificateUse::Encryption)?);
+    let signing = serving(CertificateUse::Signature)?;
+    let encrypting = serving(CertificateUse::Encryption)?;
     if encrypting != signing {
         partner.set("encryption_certificates", encrypting);
     }
@@ -84,8 +84,8 @@ pub(super) fn certificates<'a>(
 fn mapping_rules(partner: &mut Section) -> Result<(), Failure> {
     let mut rules = Vec::new();
     for item in partner.list("MappingRules")? {
-        let (mut rule, setting) =
-            (Section::new(&item, partner.report)?, format!("mapping_rules[{}]", rules.len()));
+        let mut rule = Section::new(&item, partner.report)?;
+        let setting = format!("mapping_rules[{}]", rules.len());
         let kind = rule.required("Rule")?;
         let name = kind.text()?.to_ascii_lowercase();
         let taken: &[&str] = match name.as_str() {

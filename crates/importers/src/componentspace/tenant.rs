@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use samlgate_config::{
-    CertificateUse, IdentityProviderRole, PartnerDocument, PartnerKind, PartnerRole,
-    ServiceProviderRole, Settings, TenantEntry, TenantSettings, is_identifier,
+    CertificateLoader, CertificateUse, IdentityProviderRole, Invalid, PartnerDocument, PartnerKind,
+    PartnerRole, ServiceProviderRole, Settings, TenantEntry, TenantSettings, is_identifier,
 };
 use serde_json::{Value, json};
 
@@ -18,10 +18,11 @@ use super::tree::Item;
 use super::{identity_provider, partner, service_provider};
 use crate::Failure;
 
-pub(super) struct Converted<'a> {
-    pub(super) id: String,
-    pub(super) section: Section<'a>,
-    pub(super) keys: Keys,
+/// One configuration of the files, as a tenant.
+pub struct Converted<'a> {
+    id: String,
+    section: Section<'a>,
+    keys: Keys,
     partner_names: HashSet<String>,
 }
 
@@ -80,7 +81,8 @@ fn note_what_is_shared(tenants: &mut [Converted]) {
 
 impl<'a> Converted<'a> {
     fn named(mut section: Section<'a>, count: usize) -> Result<Self, Failure> {
-        let (name, old_name) = (section.get("Name"), section.get("ID"));
+        let name = section.get("Name");
+        let old_name = section.get("ID");
         if let (Some(_), Some(item)) = (&name, &old_name) {
             section.report.note(item, Outcome::NotCarried, "Name takes its place");
         }
@@ -109,8 +111,9 @@ impl<'a> Converted<'a> {
         let as_sp = self.local(finder, &SERVICE_PROVIDER)?;
         let as_idp = self.local(finder, &IDENTITY_PROVIDER)?;
         if as_sp.is_none() && as_idp.is_none() {
-            let (sp, idp) = (SERVICE_PROVIDER.section, IDENTITY_PROVIDER.section);
-            return Err(self.section.item.error(format!("needs {sp} or {idp}")));
+            let cause =
+                format!("needs {} or {}", SERVICE_PROVIDER.section, IDENTITY_PROVIDER.section);
+            return Err(self.section.item.error(cause));
         }
         for (certificates, role, next_step) in [
             (&as_sp, SERVICE_PROVIDER, "connect the application as an app, or by forward auth"),
@@ -162,7 +165,8 @@ impl<'a> Converted<'a> {
         };
         let convert_role =
             if is_idp { identity_provider::convert } else { service_provider::convert };
-        let (mut partners, mut entity_ids) = (Vec::new(), HashSet::new());
+        let mut partners = Vec::new();
+        let mut entity_ids = HashSet::new();
         for item in self.section.list(option)? {
             let local = local.ok_or_else(|| item.error(format!("needs a {}", role.section)))?;
             let mut section = Section::new(&item, self.section.report)?;
@@ -257,7 +261,22 @@ impl<'a> Converted<'a> {
         Ok(all)
     }
 
-    pub(super) fn entry(&self) -> Result<TenantEntry, Failure> {
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// Gives the private keys of the entry's certificates.
+    pub fn keys(&self) -> &dyn CertificateLoader {
+        &self.keys
+    }
+
+    /// Turns an error about a setting into one about the option that the setting came from.
+    pub fn blame(&self, invalid: &Invalid) -> Failure {
+        self.section.blame(invalid)
+    }
+
+    /// The tenant as an entry of a configuration file.
+    pub fn entry(&self) -> Result<TenantEntry, Failure> {
         TenantEntry::from_json(&self.section.settings, Path::new(""))
             .map_err(|invalid| self.section.blame(&invalid))
     }

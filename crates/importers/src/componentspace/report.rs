@@ -39,8 +39,9 @@ struct Line {
     reason: String,
 }
 
+/// What became of each option of the files.
 #[derive(Default)]
-pub(super) struct Report {
+pub struct Report {
     lines: RefCell<Vec<Line>>,
     /// Paths in lower case.
     accounted: RefCell<HashSet<String>>,
@@ -58,8 +59,8 @@ impl Report {
         self.add(parent.path_of(option), parent, outcome, reason.into());
     }
 
-    fn add(&self, option: String, place: &Item, outcome: Outcome, reason: String) {
-        self.lines.borrow_mut().push(Line { option, source: place.source(), outcome, reason });
+    fn add(&self, option: String, item: &Item, outcome: Outcome, reason: String) {
+        self.lines.borrow_mut().push(Line { option, source: item.source(), outcome, reason });
     }
 
     pub(super) fn account_for(&self, item: &Item) {
@@ -91,7 +92,7 @@ impl Report {
         children.iter().for_each(|child| self.note_the_rest(child));
     }
 
-    pub(super) fn to_json(&self) -> Value {
+    pub fn to_json(&self) -> Value {
         let lines = self.lines.borrow();
         let all = OUTCOMES.iter().flat_map(|(outcome, name, _)| {
             lines.iter().filter(move |line| line.outcome == *outcome).map(move |line| {
@@ -102,8 +103,9 @@ impl Report {
         all.collect()
     }
 
-    pub(super) fn to_text(&self) -> String {
-        let (lines, mut text) = (self.lines.borrow(), String::new());
+    pub fn to_text(&self) -> String {
+        let lines = self.lines.borrow();
+        let mut text = String::new();
         for (outcome, _, heading) in OUTCOMES {
             let group: Vec<_> = lines.iter().filter(|line| line.outcome == outcome).collect();
             if group.is_empty() {

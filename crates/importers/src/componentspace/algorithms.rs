@@ -48,7 +48,8 @@ pub(super) fn convert(partner: &mut Section) -> Result<(), Failure> {
     }
     for (option, default, field, lookup) in OPTIONS {
         let Some(item) = partner.get_or(option, default) else { continue };
-        let (uri, setting) = (item.text()?, format!("algorithms.{field}"));
+        let uri = item.text()?;
+        let setting = format!("algorithms.{field}");
         let Some(name) = lookup(uri) else {
             if !uri.starts_with("http://www.w3.org/") {
                 return Err(item.error("must be the full URI of an algorithm"));

@@ -34,7 +34,8 @@ pub(super) fn convert(
 
 /// Whether there is any.
 fn services(partner: &mut Section) -> Result<bool, Failure> {
-    let (setting, patterns) = ("assertion_consumer_services", "ValidAssertionConsumerServiceUrls");
+    let setting = "assertion_consumer_services";
+    let patterns = "ValidAssertionConsumerServiceUrls";
     let first = format!("{setting}[0].binding");
     let binding = binding(partner, "AssertionConsumerServiceBinding", &first, Binding::Post)?;
     let mut urls = Vec::new();
