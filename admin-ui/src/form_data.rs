@@ -3,6 +3,7 @@
 use axum::extract::{DefaultBodyLimit, FromRequest, Multipart, Request};
 use axum::http::header::CONTENT_TYPE;
 use samlgate_admin::{Problem, codes};
+use samlgate_config::secret_hash;
 use samlgate_protocol::binding::Parameters;
 use samlgate_protocol::xmlsec::{Undecodable, decode_text};
 
@@ -11,7 +12,15 @@ const MAX_FIELDS: usize = 1000;
 const MAX_SETTINGS_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct FormData(Vec<(String, Vec<u8>)>);
+pub(crate) struct FormData(Vec<Part>);
+
+#[derive(Clone, Debug)]
+struct Part {
+    name: String,
+    bytes: Vec<u8>,
+    /// A browser sends an empty part both for no file and for an empty one, but names the latter.
+    has_file_name: bool,
+}
 
 impl FormData {
     pub(crate) async fn read(request: Request, max_bytes: usize) -> Result<Self, Problem> {
@@ -19,8 +28,8 @@ impl FormData {
         let settings = form
             .0
             .iter()
-            .filter(|(name, _)| !matches!(name.as_str(), "metadata_xml" | "metadata_file"));
-        if settings.map(|(_, bytes)| bytes.len()).sum::<usize>() > MAX_SETTINGS_BYTES {
+            .filter(|part| !matches!(part.name.as_str(), "metadata_xml" | "metadata_file"));
+        if settings.map(|part| part.bytes.len()).sum::<usize>() > MAX_SETTINGS_BYTES {
             return Err(Problem::new(
                 413,
                 samlgate_protocol::codes::LIMIT_EXCEEDED,
@@ -47,21 +56,25 @@ impl FormData {
                 .await
                 .map_err(|_| unreadable())?;
             let fields = Parameters::parse(&String::from_utf8_lossy(&body))?;
-            return Ok(Self(
-                fields.iter().map(|(name, value)| (name.to_owned(), value.into())).collect(),
-            ));
+            let part = |(name, value): (&str, &str)| Part {
+                name: name.to_owned(),
+                bytes: value.into(),
+                has_file_name: false,
+            };
+            return Ok(Self(fields.iter().map(part).collect()));
         }
         DefaultBodyLimit::max(max_bytes).apply(&mut request);
-        let (mut parts, mut fields) =
-            (Multipart::from_request(request, &()).await.map_err(|_| unreadable())?, Vec::new());
+        let mut parts = Multipart::from_request(request, &()).await.map_err(|_| unreadable())?;
+        let mut fields = Vec::new();
         while let Some(part) = parts.next_field().await.map_err(|_| unreadable())? {
             if fields.len() == MAX_FIELDS {
                 return Err(unreadable());
             }
-            fields.push((
-                part.name().unwrap_or_default().to_owned(),
-                part.bytes().await.map_err(|_| unreadable())?.into(),
-            ));
+            fields.push(Part {
+                name: part.name().unwrap_or_default().to_owned(),
+                has_file_name: part.file_name().is_some_and(|name| !name.is_empty()),
+                bytes: part.bytes().await.map_err(|_| unreadable())?.into(),
+            });
         }
         Ok(Self(fields))
     }
@@ -71,8 +84,8 @@ impl FormData {
         let values: Vec<_> = self
             .0
             .iter()
-            .filter(|(found, _)| found == name)
-            .map(|(_, bytes)| String::from_utf8_lossy(bytes))
+            .filter(|part| part.name == name)
+            .map(|part| String::from_utf8_lossy(&part.bytes))
             .collect();
         values.join("\n").replace("\r\n", "\n")
     }
@@ -82,11 +95,12 @@ impl FormData {
         Some(self.raw(name).trim().to_owned()).filter(|text| !text.is_empty())
     }
 
+    /// The file that was chosen, even if it is empty.
     pub(crate) fn file(&self, name: &str) -> Option<&[u8]> {
         self.0
             .iter()
-            .find(|(found, bytes)| found == name && !bytes.is_empty())
-            .map(|(_, bytes)| bytes.as_slice())
+            .find(|part| part.name == name && (part.has_file_name || !part.bytes.is_empty()))
+            .map(|part| part.bytes.as_slice())
     }
 
     /// The uploaded metadata file, else the pasted text, with the field that gave it.
@@ -94,6 +108,9 @@ impl FormData {
         let Some(bytes) = self.file("metadata_file") else {
             return Ok(self.text("metadata_xml").map(|xml| ("metadata_xml", xml)));
         };
+        if bytes.is_empty() {
+            return Err(Problem::invalid("metadata_file", "is empty"));
+        }
         let cause = |error: Undecodable| match bytes.trim_ascii_start() {
             [b'<', ..] => error.to_string(),
             [0x30, 0x82, ..] => "this is a certificate or key, not metadata".into(),
@@ -105,8 +122,23 @@ impl FormData {
     }
 }
 
-/// Lays a problem with `metadata_xml` at the field that the XML really came from.
-pub(crate) fn blame_upload(problem: Problem, source: Option<&'static str>) -> Problem {
+/// The posted form, if it carries the token of this session.
+pub(crate) async fn checked_form(
+    request: Request,
+    csrf: &str,
+    max_bytes: usize,
+) -> Result<FormData, Problem> {
+    let form = FormData::read(request, max_bytes).await?;
+    if csrf.is_empty() || secret_hash(&form.raw("csrf")) != secret_hash(csrf) {
+        return Err(Problem::forbidden(
+            "This form is out of date, or came from another site. Load the page again.",
+        ));
+    }
+    Ok(form)
+}
+
+/// Moves a problem with `metadata_xml` to the field that the XML really came from.
+pub(crate) fn at_upload_field(problem: Problem, source: Option<&'static str>) -> Problem {
     match source.filter(|_| problem.field.as_deref() == Some("metadata_xml")) {
         Some(field) => Problem {
             detail: problem.detail.replacen("metadata_xml", field, 1),

@@ -6,6 +6,7 @@
 mod m0001_configuration_and_flows;
 mod m0002_history;
 mod m0003_generations;
+mod m0004_metadata_deadlines;
 mod portable;
 
 use sea_orm_migration::MigrationTrait;
@@ -20,6 +21,7 @@ impl MigratorTrait for Migrator {
             Box::new(m0001_configuration_and_flows::Migration),
             Box::new(m0002_history::Migration),
             Box::new(m0003_generations::Migration),
+            Box::new(m0004_metadata_deadlines::Migration),
         ]
     }
 }

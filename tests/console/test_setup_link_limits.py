@@ -205,3 +205,27 @@ def test_an_upload_in_a_legacy_encoding_is_told_its_line(gateway, tenant, browse
     files = {"metadata_file": "<a>\n<!-- Zürich --></a>".encode("cp1252")}
     answer = browser.session.post(url, {"action": "import"}, files=files, timeout=30)
     assert "Line 2 is not UTF-8" in answer.text
+
+
+@pytest.mark.parametrize("made_again", [False, True])
+def test_a_link_ends_with_its_partner(holder, tenant, browser, made_again):
+    admin = tenant.gateway.admin
+    holder.give_metadata()
+    admin.delete(holder.partner_path)
+    if made_again:
+        tenant.add_idp(ScriptedIdp("urn:successor"), "sso", enabled=False)
+    before = admin.get(f"{tenant.path}/identity-providers")
+
+    page = browser.open(holder.url)
+    assert "This connection has been removed." in page.text
+    assert "urn:successor" not in page.text
+    answers = [holder.give_metadata(), holder.post("test"), holder.post("activate")]
+    assert [answer.status for answer in answers] == [409, 409, 409]
+    assert admin.get(f"{tenant.path}/identity-providers") == before
+
+
+def test_a_new_link_can_complete_a_partner_that_the_operator_made_again(tenant, browser):
+    tenant.add_idp(ScriptedIdp(), "sso")
+    tenant.gateway.admin.delete(f"{tenant.path}/identity-providers/sso")
+    tenant.add_idp(ScriptedIdp(), "sso", enabled=False)
+    ScriptedHolder(tenant, browser, partner="sso").connect()

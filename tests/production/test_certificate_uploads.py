@@ -198,3 +198,42 @@ def test_lists_what_expires_soon_across_tenants_the_soonest_first():
 
         key = node.admin.post("/api-keys", role="tenant", tenant=one.id)["key"]
         assert problem(node.admin_as(key).request("GET", "/expiring"))[:2] == (403, "forbidden")
+
+
+@pytest.mark.parametrize(
+    "body",
+    [b"", b" \r\n", b"\xef\xbb\xbf", b"\xef\xbb\xbf\n", b"\xff\xfe", "\r\n".encode("utf-16")],
+    ids=["nothing", "white space", "mark", "mark and line", "utf-16 mark", "utf-16 line"],
+)
+def test_an_empty_body_generates_nothing(tenant, gateway, body):
+    before = listed(tenant)
+    answer = gateway.admin.request("POST", f"{tenant.path}/certificates", data=body)
+    assert problem(answer) == (400, "body_invalid", None)
+    assert answer.json()["detail"].startswith("the body is empty")
+    assert listed(tenant) == before
+
+
+@pytest.mark.parametrize(
+    ("body", "field"),
+    [
+        ({"certificate": "", "private_key": ""}, "certificate"),
+        ({"certificate": "\ufeff \n"}, "certificate"),
+        ({"certificate": None, "private_key": None}, "certificate"),
+        ({"pkcs12": "", "password": "secret"}, "pkcs12"),
+        ({"pkcs12": None}, "pkcs12"),
+        ({"password": "secret"}, "password"),
+    ],
+)
+def test_an_empty_upload_generates_nothing(tenant, gateway, body, field):
+    before = listed(tenant)
+    assert problem(upload(tenant, **body)) == (422, "field_invalid", field)
+    assert listed(tenant) == before
+
+    answer = gateway.admin.request("POST", "/tenants", json={"id": "unmade", "certificate": body})
+    assert problem(answer) == (422, "field_invalid", f"certificate.{field}")
+
+
+@pytest.mark.parametrize("body", [{}, {"name": "Next"}, {"generate": None, "certificate": None}])
+def test_a_body_that_names_no_upload_generates_a_key(tenant, body):
+    answer = upload(tenant, **body)
+    assert (answer.status_code, answer.json()["key"]) == (201, "RSA 2048")

@@ -4,7 +4,7 @@ use samlgate_admin::operations::AuditView;
 use samlgate_admin::{Input, Problem};
 use serde_json::{Value, json};
 
-use super::{Context, Shown, tenants};
+use super::{Context, Shown, tenant_frame};
 use crate::view::{Button, Card, Cell, Field, Page, Tone, capitalized, notice};
 
 /// A secret that the gateway keeps no copy of.
@@ -15,7 +15,8 @@ pub(super) fn shown_once(label: &str, secret: Option<String>) -> Card {
 }
 
 pub(super) async fn api_keys(context: Context) -> Result<Shown, Problem> {
-    let (operations, mut page) = (&context.operations, Page::new("API keys"));
+    let operations = &context.operations;
+    let mut page = Page::new("API keys");
     let roles = "An operator can do everything. A tenant key manages one tenant. A logins key only decides login and logout challenges.";
     let fields = [
         Field::text("name", "Name", "What the key is for."),
@@ -74,7 +75,7 @@ pub(super) async fn api_keys(context: Context) -> Result<Shown, Problem> {
 
 pub(super) async fn audit(context: Context) -> Result<Shown, Problem> {
     let page = if context.scope().is_some() {
-        tenants::tab(&context).await?.0
+        tenant_frame::tab(&context).await?.0
     } else {
         Page::new("Audit log")
     };

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::access::shown_once;
 use super::{Context, Shown};
-use crate::view::{Button, Card, Cell, Page, fields_of};
+use crate::view::{Button, Card, Cell, Page, Tone, fields_of, notice};
 
 const SECTIONS: [(&str, &[&str]); 2] = [
     ("Logins that the app did not start, and logout", &["initiate", "logout"]),
@@ -38,9 +38,11 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
         [
             link,
             Cell::Code(settings.client_id.clone()),
-            Cell::Text(
-                settings.tenants.as_ref().map_or("All".into(), |tenants| tenants.join(", ")),
-            ),
+            match settings.tenants.as_deref() {
+                None => Cell::text("All"),
+                Some([]) => Cell::badge(Tone::Warn, "None"),
+                Some(tenants) => Cell::Text(tenants.join(", ")),
+            },
             Cell::enabled(settings.enabled),
         ]
     });
@@ -59,10 +61,8 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
 pub(super) async fn create(context: Context) -> Result<Shown, Problem> {
     let mut fields = fields_of(&["AppSettings"], &[], &[]);
     fields.retain(|field| matches!(field.name.as_str(), "name" | "redirect_uris" | "public"));
-    let (mut form, mut page) = (
-        context.form(fields, [Button::primary("create", "Register the app")]),
-        below_apps(&context, "Register an app"),
-    );
+    let mut form = context.form(fields, [Button::primary("create", "Register the app")]);
+    let mut page = below_apps(&context, "Register an app");
     if context.action == "create" {
         match async { context.operations.create_app(&form.take(&context.form)?.into()).await }.await
         {
@@ -86,7 +86,8 @@ pub(super) async fn create(context: Context) -> Result<Shown, Problem> {
 }
 
 pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
-    let (operations, id) = (&context.operations, &context.id);
+    let operations = &context.operations;
+    let id = &context.id;
     let mut secret = None;
     if context.action == "rotate" {
         secret = operations.rotate_client_secret(id, &json!({}).into()).await?.view.client_secret;
@@ -97,15 +98,31 @@ pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
         "Delete the app",
         "Delete this app? Nobody can log in to it any more.",
     );
+    // An empty field stands for all tenants, so the form alone cannot show or undo an empty list.
+    let serves_nobody = app.view.settings.tenants.as_ref().is_some_and(Vec::is_empty);
+    let serve_all = serves_nobody.then(|| Button {
+        confirm: Some("Let the users of every tenant log in to this app?".into()),
+        ..Button::new("serve-all", "Serve all tenants")
+    });
     let mut form = context.editor(
         fields_of(&["AppSettings"], &["client_id", "public"], &SECTIONS),
         &app.view,
         &app.etag,
-        [delete],
+        serve_all.into_iter().chain([delete]),
     );
     let mut page = below_apps(&context, &app.view.settings.name)
-        .with_all(secret.map(|secret| shown_once("Client secret", Some(secret))));
+        .with_all(secret.map(|secret| shown_once("Client secret", Some(secret))))
+        .with_all(serves_nobody.then(|| {
+            notice(
+                Tone::Warn,
+                "This app serves no tenant. List some under Tenants, or let it serve all.",
+            )
+        }));
     match context.action.as_str() {
+        "serve-all" => {
+            operations.update_app(id, &context.input(json!({ "tenants": null }))).await?;
+            return Ok(context.again("saved"));
+        }
         "delete" => {
             return operations
                 .delete_app(id, &context.input(json!({})))

@@ -6,7 +6,7 @@ use samlgate_protocol::Timestamp;
 use samlgate_protocol::xmlsec::encode_base64;
 use serde_json::{Value, json};
 
-use super::{Context, Shown, tenants};
+use super::{Context, Shown, tenant_frame};
 use crate::view::{Button, Card, Cell, Control, Field, Page, Tone, fields_of};
 
 const ROLLOVER: [&str; 3] = [
@@ -63,20 +63,29 @@ fn row_action(context: &Context) -> Option<(&str, Option<Input>)> {
     }
 }
 
-fn upload(context: &Context) -> Value {
-    let [certificate, private_key, pkcs12] = ["certificate", "private_key", "pkcs12"]
-        .map(|name| context.form.file(name).map(encode_base64));
-    let generate = [&certificate, &private_key, &pkcs12]
-        .iter()
-        .all(|file| file.is_none())
-        .then(|| json!({ "key_type": context.form.text("key_type") }));
+/// The body of the call that adds a key: the uploaded files, or else what to generate.
+fn new_key(context: &Context) -> Value {
+    let file = |name| context.form.file(name).map(encode_base64);
     let password = Some(context.form.raw("password")).filter(|password| !password.is_empty());
-    json!({ "generate": generate, "certificate": certificate, "private_key": private_key, "pkcs12": pkcs12, "password": password })
+    let is_upload = password.is_some()
+        || ["certificate", "private_key", "pkcs12"]
+            .into_iter()
+            .any(|name| context.form.file(name).is_some());
+    match context.form.text("key_type") {
+        Some(key_type) if !is_upload => json!({ "generate": { "key_type": key_type } }),
+        _ => json!({
+            "certificate": file("certificate"),
+            "private_key": file("private_key"),
+            "pkcs12": file("pkcs12"),
+            "password": password,
+        }),
+    }
 }
 
 pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
-    let ((mut page, _), operations, tenant) =
-        (tenants::tab(&context).await?, &context.operations, &context.tenant);
+    let (mut page, _) = tenant_frame::tab(&context).await?;
+    let operations = &context.operations;
+    let tenant = &context.tenant;
     let file = |name, label| Field::new(name, label, Control::Input("file"), "");
     let files = [
         file("pkcs12", "PKCS#12 (PFX) file"),
@@ -103,7 +112,7 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
         None if context.action == "create" => {
             form.take(&context.form)?;
             operations
-                .create_certificate(tenant, &upload(&context).into())
+                .create_certificate(tenant, &new_key(&context).into())
                 .await
                 .map(|_| Some("created"))
         }
@@ -114,10 +123,8 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
         Ok(None) => {}
         Err(problem) => page = page.refusing(&mut form, &problem),
     }
-    let (mut keys, now) = (
-        operations.list_certificates(tenant, [None; 3], &context.paging()).await?.items,
-        context.ui.admin.federation.now(),
-    );
+    let mut keys = operations.list_certificates(tenant, [None; 3], &context.paging()).await?.items;
+    let now = context.ui.admin.federation.now();
     keys.sort_by_key(|key| std::cmp::Reverse(key.created_at));
     let signer = keys
         .iter()
@@ -125,10 +132,8 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
         .filter_map(|key| key.settings.sign_from)
         .max();
     let rows = keys.iter().map(|CertificateView { id, settings, details, .. }| {
-        let (link, stage) = (
-            context.link(id.get(..16).unwrap_or(id), &format!("{}/{id}", context.path)),
-            stage(settings.sign_from, settings.retire_at, signer, now),
-        );
+        let link = context.link(id.get(..16).unwrap_or(id), &format!("{}/{id}", context.path));
+        let stage = stage(settings.sign_from, settings.retire_at, signer, now);
         let step = next_step(&context, id, &stage);
         [
             Cell::Link(link),
@@ -155,7 +160,7 @@ pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
     let key = context.operations.get_certificate(&context.tenant, &context.id).await?;
     let mut form =
         context.editor(fields_of(&["CertificateSettings"], &[], &[]), &key.view, &key.etag, []);
-    let mut page = tenants::below(
+    let mut page = tenant_frame::below(
         &context,
         &key.view.details.subject,
         Some(("Certificates", "/certificates")),
@@ -192,7 +197,8 @@ pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
 }
 
 pub(super) async fn token_keys(context: Context) -> Result<Shown, Problem> {
-    let (operations, mut page) = (&context.operations, Page::new("Token keys"));
+    let operations = &context.operations;
+    let mut page = Page::new("Token keys");
     let mut form = context.form(
         [Field::select("algorithm", "Algorithm", &["RS256", "ES256"])],
         [Button::primary("create", "Add the next key")],
@@ -215,8 +221,8 @@ pub(super) async fn token_keys(context: Context) -> Result<Shown, Problem> {
         Ok(None) => {}
         Err(problem) => page = page.refusing(&mut form, &problem),
     }
-    let (keys, now) =
-        (operations.list_token_keys(&context.paging()).await?, context.ui.admin.federation.now());
+    let keys = operations.list_token_keys(&context.paging()).await?;
+    let now = context.ui.admin.federation.now();
     let rows = keys.items.iter().map(|key| {
         let rivals = keys
             .items

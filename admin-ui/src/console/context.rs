@@ -7,16 +7,16 @@ use axum::http::Method;
 use axum::response::Response;
 use futures_util::future::BoxFuture;
 use samlgate_admin::{Caller, Input, Operations, Paging, Problem};
-use samlgate_config::{Role, secret_hash};
+use samlgate_config::Role;
 use samlgate_protocol::binding::{Parameters, with_query};
 use serde_json::Value;
 
 use super::sign_in;
 use crate::Ui;
-use crate::form_data::FormData;
+use crate::form_data::{FormData, checked_form};
 use crate::view::{Button, Cell, Field, Form, Frame, Link, Page, Tone, notice, redirect};
 
-/// What can have been done, by the word that stands for it in a URL. A link cannot show other text.
+/// The messages that `?done=` can show. They are fixed, so that a link cannot put text on a page.
 const DONE: [(&str, &str); 5] = [
     ("saved", "Saved."),
     ("created", "Created."),
@@ -24,6 +24,10 @@ const DONE: [(&str, &str); 5] = [
     ("refreshed", "The metadata was fetched again."),
     ("erased", "The records were erased."),
 ];
+
+/// Follows the making of a tenant or an identity provider under the name of a deleted one.
+pub(super) const CREATED_AGAIN: &str = "created-again";
+const INHERITED_SUBS: &str = "Created. This name was used before, so it inherits the sub values of the earlier users, and apps will take its users for the same people.";
 
 const SECTIONS: [(&str, &str); 9] = [
     ("Overview", ""),
@@ -88,9 +92,8 @@ pub(super) async fn serve(ui: Arc<Ui>, request: Request, show: Show) -> Response
     let frame = frame(&base, &path, &caller);
     let shown = async {
         let context = Context::read(ui, caller, csrf.clone(), path, request).await?;
-        let done = DONE
-            .iter()
-            .find(|(word, _)| context.action.is_empty() && context.query.get("done") == Some(word));
+        let done =
+            context.query.get("done").filter(|_| context.action.is_empty()).and_then(done_notice);
         Ok((show(context).await?, done))
     };
     let page = match shown.await {
@@ -101,12 +104,19 @@ pub(super) async fn serve(ui: Arc<Ui>, request: Request, show: Show) -> Response
             ));
         }
         Ok((Shown::Page(mut page), done)) => {
-            page.blocks.splice(..0, done.map(|(_, text)| notice(Tone::Good, text).into()));
+            page.blocks.splice(..0, done.map(|(tone, text)| notice(tone, text).into()));
             page
         }
         Err(problem) => Page::of_problem(&problem),
     };
     page.respond(&base, &csrf, Some(frame))
+}
+
+fn done_notice(word: &str) -> Option<(Tone, &'static str)> {
+    if word == CREATED_AGAIN {
+        return Some((Tone::Warn, INHERITED_SUBS));
+    }
+    DONE.into_iter().find(|(known, _)| *known == word).map(|(_, text)| (Tone::Good, text))
 }
 
 fn frame(base: &str, path: &str, caller: &Caller) -> Frame {
@@ -133,21 +143,6 @@ fn frame(base: &str, path: &str, caller: &Caller) -> Frame {
         role,
         who: caller.name.clone(),
     }
-}
-
-/// The posted form, if it carries the token of this session.
-pub(super) async fn checked_form(
-    request: Request,
-    csrf: &str,
-    max_bytes: usize,
-) -> Result<FormData, Problem> {
-    let form = FormData::read(request, max_bytes).await?;
-    if csrf.is_empty() || secret_hash(&form.raw("csrf")) != secret_hash(csrf) {
-        return Err(Problem::forbidden(
-            "This form is out of date, or came from another site. Load the page again.",
-        ));
-    }
-    Ok(form)
 }
 
 impl Context {

@@ -6,7 +6,7 @@ use samlgate_admin::history::{ErrorView, StepView};
 use samlgate_admin::operations::LoginView;
 use samlgate_config::Mappable;
 
-use super::{Context, Shown, tenants};
+use super::{Context, Shown, tenant_frame};
 use crate::view::{Button, Card, Cell, Field, Form, Page, Tone, capitalized, notice};
 
 fn outcome(login: &LoginView) -> Cell {
@@ -40,7 +40,7 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
             .map(|_| context.again("erased"));
     }
     let page = if context.scope().is_some() {
-        tenants::tab(&context).await?.0
+        tenant_frame::tab(&context).await?.0
     } else {
         Page::new("Logins")
     };
@@ -112,7 +112,7 @@ pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
         ("Destination", Cell::optional(login.destination.as_ref())),
         ("Subject", Cell::optional(login.subject.as_ref())),
     ];
-    let mut page = tenants::below(&context, title(&login), Some(("Logins", "/logins")))
+    let mut page = tenant_frame::below(&context, title(&login), Some(("Logins", "/logins")))
         .with_all(login.error.as_ref().map(|error| failure_card(error, None)))
         .with(Card::new("Summary").facts(facts));
     for (index, step) in login.steps.iter().enumerate() {
@@ -132,7 +132,7 @@ pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
     Ok(page.into())
 }
 
-/// `advice` stands in for the cure, which is written for the operator.
+/// `advice` replaces the usual fix, which is written for the operator.
 pub(crate) fn failure_card(error: &ErrorView, advice: Option<&str>) -> Card {
     let found = if error.unverified { "Found (unverified)" } else { "Found" };
     let values = [("Expected", &error.expected), (found, &error.found)]

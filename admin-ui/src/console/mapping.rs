@@ -6,8 +6,9 @@ use samlgate_config::PartnerRole;
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::{Context, Shown, attribute_card, partners};
-use crate::view::{Card, Cell, Control, Field, Lines, Tone, capitalized, notice, told};
+use super::logins::attribute_card;
+use super::{Context, Shown, partners};
+use crate::view::{Card, Cell, Control, Field, Lines, Tone, capitalized, notice, public_message};
 
 const RULES: &[(&str, &str)] = &[
     ("rename", "Sets the attribute to the one that Value names, and drops that one."),
@@ -121,7 +122,8 @@ fn sample_attributes(text: &str) -> samlgate_protocol::Attributes {
 }
 
 pub(super) async fn edit<R: PartnerRole + ToSchema>(context: Context) -> Result<Shown, Problem> {
-    let (operations, is_posted) = (&context.operations, !context.action.is_empty());
+    let operations = &context.operations;
+    let is_posted = !context.action.is_empty();
     let partner = operations.get_partner::<R>(&context.tenant, &context.id).await?;
     let stored: Vec<_> =
         partner.view.settings.mapping_rules.iter().map(|rule| json!(rule)).collect();
@@ -134,7 +136,7 @@ pub(super) async fn edit<R: PartnerRole + ToSchema>(context: Context) -> Result<
         let rules = rows
             .iter()
             .enumerate()
-            // A row cannot say all that a rule can, so one that was not touched stands for its rule.
+            // A row cannot express every rule, so an unchanged row keeps its original rule.
             .map(|(index, row)| {
                 let untouched = stored.iter().find(|rule| Row::of(rule) == *row);
                 untouched.map_or_else(|| row.to_json(index), |rule| Ok(rule.clone()))
@@ -152,7 +154,9 @@ pub(super) async fn edit<R: PartnerRole + ToSchema>(context: Context) -> Result<
         let sample = json!({ "mapping_rules": rules, "name_id": Some(&name_id).filter(|text| !text.is_empty()), "attributes": sample_attributes(&attributes) });
         operations.preview_mapping(&context.tenant, &sample.into()).await
     };
-    let (mut page, mut error, mut preview) = (partners::tab(&context, R::KIND), None, None);
+    let mut page = partners::tab(&context, R::KIND);
+    let mut error = None;
+    let mut preview = None;
     match outcome.await {
         Ok(_) if context.action == "save" => return Ok(context.again("saved")),
         Ok(result) => preview = Some(result),
@@ -169,7 +173,7 @@ pub(super) async fn edit<R: PartnerRole + ToSchema>(context: Context) -> Result<
                         .split_once(']')
                         .map(|(_, rest)| capitalized(rest.trim_start_matches(['.', ':', ' '])))
                 }
-                None => error = Some(told(&problem)),
+                None => error = Some(public_message(&problem)),
             }
             page = page.failed(Some(&problem));
         }

@@ -12,6 +12,7 @@ mod partners;
 mod reference;
 mod sessions;
 mod sign_in;
+mod tenant_frame;
 mod tenants;
 mod webhooks;
 
@@ -82,7 +83,8 @@ pub(crate) fn router() -> Routes {
 }
 
 fn partner_routes<R: PartnerRole + ToSchema>() -> Routes {
-    let (tenant, kind) = ("/admin/tenants/{tenant}", partners::segment(R::KIND));
+    let tenant = "/admin/tenants/{tenant}";
+    let kind = partners::segment(R::KIND);
     Router::new()
         .route(&format!("{tenant}/{kind}"), page(partners::create::<R>))
         .route(&format!("{tenant}/{kind}/{{id}}"), page(partners::show::<R>))

@@ -72,7 +72,8 @@ pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
 
 /// Of the path's tenant, or of all.
 pub(super) async fn chart(context: &Context) -> Result<Card, Problem> {
-    let (end, mut hours) = (context.ui.admin.federation.now() + Duration::from_secs(1), Vec::new());
+    let end = context.ui.admin.federation.now() + Duration::from_secs(1);
+    let mut hours = Vec::new();
     for ago in (0..24).rev() {
         let count = |outcome| {
             context.operations.count_logins(
@@ -104,7 +105,8 @@ fn day_of(time: Timestamp) -> String {
 }
 
 async fn attention(context: &Context) -> Result<Card, Problem> {
-    let (now, survey) = (context.ui.admin.federation.now(), context.ui.admin.survey().await?);
+    let now = context.ui.admin.federation.now();
+    let survey = context.ui.admin.survey().await?;
     let row = |tone, what: &str, tenant: &str, detail: String, path: &str| {
         [
             Cell::badge(tone, what),
@@ -171,6 +173,14 @@ async fn attention(context: &Context) -> Result<Card, Problem> {
         );
         Some(row(Tone::Warn, "Stale metadata", &health.tenant, detail, ""))
     });
-    let rows = partners.chain(certificates).chain(metadata.take(LISTED));
+    let pinned = survey.metadata_alerts.iter().take(LISTED).map(|alert| {
+        let detail = format!("{}: {}", alert.partner, alert.warning);
+        if alert.stops_logins {
+            row(Tone::Bad, "Logins stopped", &alert.tenant, detail, "")
+        } else {
+            row(Tone::Warn, "Pinned metadata", &alert.tenant, detail, "")
+        }
+    });
+    let rows = partners.chain(pinned).chain(certificates).chain(metadata.take(LISTED));
     Ok(Card::new("Needs attention").table(["What", "Tenant", "Detail"], rows, "Nothing. No partner is failing, no certificate expires within 30 days, and all metadata is fresh."))
 }

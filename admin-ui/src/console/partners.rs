@@ -6,16 +6,17 @@ use samlgate_config::{PartnerKind, PartnerRole};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Context, Shown, tenants};
-use crate::form_data::blame_upload;
+use super::context::CREATED_AGAIN;
+use super::{Context, Shown, tenant_frame};
+use crate::form_data::at_upload_field;
 use crate::view::{Button, Card, Cell, Control, Field, Form, Lines, Page, Tone, fields_of, notice};
 
 const SECTIONS: [(&str, &[&str]); 4] = [
     (
-        "Logins that nobody asked for",
+        "IdP-initiated login",
         &["idp_initiated", "default_app", "default_service_provider", "default_relay_state"],
     ),
-    ("Signing and encryption", &["sign", "encrypt", "certificates", "legacy", "skew"]),
+    ("Signing and encryption", &["sign", "encrypt", "certificates", "legacy", "skew", "stale"]),
     (
         "Endpoints",
         &["_url", "_binding", "consumer_services", "entity_id", "user_name_hint", "scoping"],
@@ -86,7 +87,8 @@ fn with_upload(
     context: &Context,
     form: &mut Form,
 ) -> Result<(Value, Option<&'static str>), Problem> {
-    let (mut body, metadata) = (form.take(&context.form)?, context.form.metadata()?);
+    let mut body = form.take(&context.form)?;
+    let metadata = context.form.metadata()?;
     let source = metadata.as_ref().map(|(field, _)| *field);
     if let (Some(body), Some((_, xml))) = (body.as_object_mut(), metadata) {
         body.insert("metadata_xml".into(), json!(xml));
@@ -118,10 +120,8 @@ pub(super) async fn create<R: PartnerRole + ToSchema>(context: Context) -> Resul
         .into_iter()
         .chain(metadata_fields())
         .chain(by_hand.map(|field| field.under("Or enter it by hand")));
-    let (mut form, mut page) = (
-        context.form(fields, [Button::primary("create", "Add the partner")]),
-        tenants::below(&context, title, None),
-    );
+    let mut form = context.form(fields, [Button::primary("create", "Add the partner")]);
+    let mut page = tenant_frame::below(&context, title, None);
     if context.action == "create" {
         let created = async {
             let (body, source) = with_upload(&context, &mut form)?;
@@ -129,13 +129,14 @@ pub(super) async fn create<R: PartnerRole + ToSchema>(context: Context) -> Resul
                 .operations
                 .create_partner::<R>(&context.tenant, None, &body.into())
                 .await
-                .map_err(|problem| blame_upload(problem, source))
+                .map_err(|problem| at_upload_field(problem, source))
         };
         match created.await {
             Ok(partner) => {
+                let done = if partner.view.facts.inherits_subs { CREATED_AGAIN } else { "created" };
                 return Ok(Shown::Next(
                     format!("{}/{}", context.path, partner.view.settings.name),
-                    "created",
+                    done,
                 ));
             }
             Err(problem) => page = page.refusing(&mut form, &problem),
@@ -155,14 +156,17 @@ pub(super) fn tab(context: &Context, kind: PartnerKind) -> Page {
             .into_iter()
             .chain((kind == PartnerKind::IdentityProvider).then_some(logins))
             .collect(),
-        ..tenants::below(context, &context.id, None)
+        ..tenant_frame::below(context, &context.id, None)
     }
 }
 
 pub(super) async fn show<R: PartnerRole + ToSchema>(context: Context) -> Result<Shown, Problem> {
-    let (operations, tenant, name) = (&context.operations, &context.tenant, &context.id);
+    let operations = &context.operations;
+    let tenant = &context.tenant;
+    let name = &context.id;
     let partner = operations.get_partner::<R>(tenant, name).await?;
-    let (settings, facts) = (&partner.view.settings, &partner.view.facts);
+    let settings = &partner.view.settings;
+    let facts = &partner.view.facts;
     let mut fields =
         fields_of(&["PartnerSettings", &R::name()], &["name", "mapping_rules"], &SECTIONS);
     fields.extend(metadata_fields().into_iter().skip(1).map(|field| {
@@ -175,10 +179,9 @@ pub(super) async fn show<R: PartnerRole + ToSchema>(context: Context) -> Result<
         "Delete the partner",
         "Delete this partner? Its users' sessions stop working.",
     );
-    let (mut form, mut page) = (
-        context.editor(fields, &partner.view, &partner.etag, refresh.into_iter().chain([delete])),
-        tab(&context, R::KIND),
-    );
+    let mut form =
+        context.editor(fields, &partner.view, &partner.etag, refresh.into_iter().chain([delete]));
+    let mut page = tab(&context, R::KIND);
     let acted = async {
         Ok(match context.action.as_str() {
             "save" => {
@@ -186,7 +189,7 @@ pub(super) async fn show<R: PartnerRole + ToSchema>(context: Context) -> Result<
                 operations
                     .update_partner::<R>(tenant, name, &context.input(patch))
                     .await
-                    .map_err(|problem| blame_upload(problem, source))?;
+                    .map_err(|problem| at_upload_field(problem, source))?;
                 Some(context.again("saved"))
             }
             "refresh" => operations

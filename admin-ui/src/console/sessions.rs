@@ -2,12 +2,12 @@
 
 use samlgate_admin::Problem;
 
-use super::{Context, Shown, tenants};
+use super::{Context, Shown, tenant_frame};
 use crate::view::{Button, Card, Cell, Control, Field, Form, Tone, notice};
 
 pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
-    let ((mut page, _), user) =
-        (tenants::tab(&context).await?, context.query.get("user").map(str::trim));
+    let (mut page, _) = tenant_frame::tab(&context).await?;
+    let user = context.query.get("user").map(str::trim);
     if let Some(id) = context.action.strip_prefix("end:") {
         page = page.with(
             match context.operations.end_session(&context.tenant, id).await?.unreached.as_slice() {

@@ -1,4 +1,4 @@
-//! Signing in to the console, by API key or by SSO. What a session rests on is checked again at
+//! Signing in to the console, by API key or by SSO. The key or SSO session is checked again at
 //! every request, so a revoked key or an ended SSO session ends it at once.
 
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use samlgate_protocol::random_hex;
 use samlgate_store::flow::Lifetime;
 use serde::{Deserialize, Serialize};
 
-use super::context::checked_form;
+use crate::form_data::checked_form;
 use crate::view::{Button, Card, Control, Field, Form, Link, Page, redirect};
 use crate::{ConsoleSso, Ui, cookie_in};
 
@@ -26,7 +26,7 @@ const NONCE: &str = "samlgate-console-nonce";
 const LIFETIME: Duration = Duration::from_secs(12 * 3600);
 const SMALL_FORM_BYTES: usize = 16 << 10;
 
-/// What a session rests on. It is sealed in the flow store.
+/// What the user signed in with. It is sealed in the flow store.
 #[derive(Serialize, Deserialize)]
 enum Credential {
     Key(String),
@@ -46,9 +46,8 @@ pub(super) async fn signed_in(
     ui: &Ui,
     headers: &HeaderMap,
 ) -> Result<Option<(Caller, String)>, Problem> {
-    let (Some(token), federation) = (cookie_in(headers, SESSION), &ui.admin.federation) else {
-        return Ok(None);
-    };
+    let Some(token) = cookie_in(headers, SESSION) else { return Ok(None) };
+    let federation = &ui.admin.federation;
     let Some(sealed) = federation.flows.get(&store_key(&token), federation.now()).await? else {
         return Ok(None);
     };
@@ -73,7 +72,8 @@ async fn caller_of(ui: &Ui, credential: &Credential) -> Result<Caller, Problem> 
                 .ok_or_else(|| Problem::forbidden("a key for logins cannot use the console"));
         }
     };
-    let (sso, federation) = (sso(ui)?, &ui.admin.federation);
+    let sso = sso(ui)?;
+    let federation = &ui.admin.federation;
     federation
         .visit(&*federation.tenant(&sso.tenant).await?, &mut federation.browser([]))
         .check_session(session_id)
@@ -103,7 +103,8 @@ fn wanted_page(uri: &axum::http::Uri) -> String {
 
 async fn open_session(ui: &Ui, credential: Credential, page: &str) -> Result<Response, Problem> {
     caller_of(ui, &credential).await?;
-    let (token, now) = (random_hex::<24>(), ui.admin.federation.now());
+    let token = random_hex::<24>();
+    let now = ui.admin.federation.now();
     let sealed = ui
         .admin
         .database
@@ -144,8 +145,8 @@ pub(super) async fn with_key(State(ui): State<Arc<Ui>>, request: Request) -> Res
         Control::Input("password"),
         "The first one is SAMLGATE_ADMIN_KEY, or was printed at the first start.",
     );
-    let (mut form, mut failure) =
-        (Form::new(&csrf_of(&nonce), [field], [Button::primary("sign-in", "Sign in")]), None);
+    let mut form = Form::new(&csrf_of(&nonce), [field], [Button::primary("sign-in", "Sign in")]);
+    let mut failure = None;
     if request.method() == Method::POST {
         let attempt = async {
             let page = wanted_page(request.uri());
@@ -159,7 +160,7 @@ pub(super) async fn with_key(State(ui): State<Arc<Ui>>, request: Request) -> Res
         };
         match attempt.await {
             Ok(response) => return response,
-            Err(problem) => form.blame(failure.insert(problem)),
+            Err(problem) => form.show_problem(failure.insert(problem)),
         }
     }
     let by_sso = ui.sso.as_ref().map(|_| Link {
@@ -191,8 +192,8 @@ pub(super) async fn sign_out(State(ui): State<Arc<Ui>>, request: Request) -> Res
 
 pub(super) async fn begin_sso(State(ui): State<Arc<Ui>>) -> Response {
     let begun = async {
-        let (tenant, nonce) =
-            (ui.admin.federation.tenant(&sso(&ui)?.tenant).await?, random_hex::<24>());
+        let tenant = ui.admin.federation.tenant(&sso(&ui)?.tenant).await?;
+        let nonce = random_hex::<24>();
         let url = with_query(
             &format!("{}{SSO_START}", tenant.urls.site),
             [("state", Some(secret_hash(&nonce).as_str()))],
@@ -208,8 +209,8 @@ pub(super) async fn start_sso(
     headers: HeaderMap,
 ) -> Response {
     let started = async {
-        let (federation, query) =
-            (&ui.admin.federation, Parameters::parse(uri.query().unwrap_or_default())?);
+        let federation = &ui.admin.federation;
+        let query = Parameters::parse(uri.query().unwrap_or_default())?;
         let tenant = federation.tenant(&sso(&ui)?.tenant).await?;
         let mut browser = federation
             .browser(headers.get_all(COOKIE).iter().filter_map(|value| value.to_str().ok()));
@@ -236,16 +237,17 @@ pub(super) async fn finish_sso(
     headers: HeaderMap,
 ) -> Response {
     let finished = async {
-        let (federation, query) =
-            (&ui.admin.federation, Parameters::parse(uri.query().unwrap_or_default())?);
-        let (tenant, mut browser) =
-            (federation.tenant(&sso(&ui)?.tenant).await?, federation.browser([]));
+        let federation = &ui.admin.federation;
+        let query = Parameters::parse(uri.query().unwrap_or_default())?;
+        let tenant = federation.tenant(&sso(&ui)?.tenant).await?;
+        let mut browser = federation.browser([]);
         let nonce = cookie_in(&headers, NONCE).unwrap_or_else(random_hex::<24>);
         let (identity, session_id) = federation
             .visit(&tenant, &mut browser)
             .redeem_console_code(query.get("code").unwrap_or_default(), &nonce)
             .await?;
-        // A key for logins can make up any user of the application's own page, and is no operator's key.
+        // A key with the role `logins` can claim any user of the application's own login page, so
+        // accepting those users would give that key the operator's rights.
         let partner = identity.partner.as_ref().ok_or_else(|| {
             Problem::forbidden("The console takes logins only from an identity provider.")
         })?;

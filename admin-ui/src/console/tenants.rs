@@ -5,38 +5,10 @@ use samlgate_admin::{Paging, Problem, Tagged};
 use samlgate_config::{IdentityProviderRole, ServiceProviderRole};
 use serde_json::json;
 
+use super::context::CREATED_AGAIN;
+use super::tenant_frame::tab;
 use super::{Context, Shown, overview, partners};
 use crate::view::{Button, Card, Cell, Control, Field, Form, Lines, Page, Tone, fields_of};
-
-const TABS: [(&str, &str); 7] = [
-    ("Overview", ""),
-    ("Logins", "/logins"),
-    ("Setup links", "/setup-links"),
-    ("Certificates", "/certificates"),
-    ("Sessions", "/sessions"),
-    ("Audit log", "/audit"),
-    ("Settings", "/settings"),
-];
-
-/// One of the tabs of the path's tenant.
-pub(super) async fn tab(context: &Context) -> Result<(Page, Tagged<TenantView>), Problem> {
-    let tenant = context.operations.get_tenant(&context.tenant).await?;
-    let mut page = Page::new(tenant.view.settings.name.as_ref().unwrap_or(&context.tenant));
-    page.crumbs = vec![context.link("Tenants", "/tenants")];
-    page.tabs =
-        TABS.iter().map(|(label, path)| context.link(label, &context.in_tenant(path))).collect();
-    Ok((page, tenant))
-}
-
-/// A page below one of those tabs.
-pub(super) fn below(context: &Context, title: impl ToString, parent: Option<(&str, &str)>) -> Page {
-    let crumbs = [
-        context.link("Tenants", "/tenants"),
-        context.link(&context.tenant, &context.in_tenant("")),
-    ];
-    let parent = parent.map(|(label, path)| context.link(label, &context.in_tenant(path)));
-    Page { crumbs: crumbs.into_iter().chain(parent).collect(), ..Page::new(title) }
-}
 
 pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
     let search = context.query.get("search");
@@ -91,16 +63,17 @@ pub(super) async fn create(context: Context) -> Result<Shown, Problem> {
             "One to a line. Users with these addresses are sent to this tenant.",
         ),
     ];
-    let (mut form, mut page) = (
-        context.form(fields, [Button::primary("create", "Add the tenant")]),
-        Page::new("Add a tenant"),
-    );
+    let mut form = context.form(fields, [Button::primary("create", "Add the tenant")]);
+    let mut page = Page::new("Add a tenant");
     if context.action == "create" {
-        match async { context.operations.create_tenant(&form.take(&context.form)?.into()).await }
-            .await
+        match async {
+            context.operations.create_tenant_with_warnings(&form.take(&context.form)?.into()).await
+        }
+        .await
         {
-            Ok(tenant) => {
-                return Ok(Shown::Next(format!("/tenants/{}", tenant.view.settings.id), "created"));
+            Ok(Tagged { view: created, .. }) => {
+                let done = if created.warnings.is_empty() { "created" } else { CREATED_AGAIN };
+                return Ok(Shown::Next(format!("/tenants/{}", created.tenant.settings.id), done));
             }
             Err(problem) => page = page.refusing(&mut form, &problem),
         }
@@ -166,7 +139,8 @@ pub(super) async fn settings(context: Context) -> Result<Shown, Problem> {
         delete,
     );
     let acted = async {
-        let (operations, id) = (&context.operations, &context.tenant);
+        let operations = &context.operations;
+        let id = &context.tenant;
         Ok(match context.action.as_str() {
             "save" => operations
                 .update_tenant(id, &context.input(form.take(&context.form)?))
@@ -188,7 +162,8 @@ pub(super) async fn settings(context: Context) -> Result<Shown, Problem> {
 }
 
 pub(super) async fn setup_links(context: Context) -> Result<Shown, Problem> {
-    let ((mut page, _), operations) = (tab(&context).await?, &context.operations);
+    let (mut page, _) = tab(&context).await?;
+    let operations = &context.operations;
     let fields = [
         Field::text(
             "partner",
@@ -221,12 +196,10 @@ pub(super) async fn setup_links(context: Context) -> Result<Shown, Problem> {
             Err(problem) => page.refusing(&mut form, &problem),
         };
     }
-    let (links, now) = (
-        operations
-            .list_setup_links(&context.tenant, &Paging { limit: Some("500".into()), cursor: None })
-            .await?,
-        context.ui.admin.federation.now(),
-    );
+    let links = operations
+        .list_setup_links(&context.tenant, &Paging { limit: Some("500".into()), cursor: None })
+        .await?;
+    let now = context.ui.admin.federation.now();
     let rows = links.items.iter().map(|SetupLinkView { id, settings, created_at, .. }| {
         let status = match settings {
             _ if settings.expires_at <= now => Cell::badge(Tone::Plain, "Expired"),

@@ -8,7 +8,8 @@ use super::{Context, Shown};
 use crate::view::{Button, Card, Cell, Page, Tone, capitalized, fields_of};
 
 pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
-    let (operations, mut page) = (&context.operations, Page::new("Webhooks"));
+    let operations = &context.operations;
+    let mut page = Page::new("Webhooks");
     let mut form = context.form(
         fields_of(&["WebhookSettings"], &["enabled"], &[]),
         [Button::primary("create", "Add the webhook")],
@@ -23,7 +24,8 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
     }
     let webhooks = operations.list_webhooks(&context.paging()).await?;
     let rows = webhooks.items.iter().map(|webhook| {
-        let (settings, path) = (&webhook.settings, format!("/webhooks/{}", webhook.id));
+        let settings = &webhook.settings;
+        let path = format!("/webhooks/{}", webhook.id);
         let events = if settings.events.is_empty() {
             "All".to_owned()
         } else {
@@ -48,7 +50,8 @@ pub(super) async fn list(context: Context) -> Result<Shown, Problem> {
 }
 
 pub(super) async fn show(context: Context) -> Result<Shown, Problem> {
-    let (operations, id) = (&context.operations, &context.id);
+    let operations = &context.operations;
+    let id = &context.id;
     let webhook = operations.get_webhook(id).await?;
     let delete = Button::danger(
         "delete",

@@ -52,7 +52,7 @@ pub(super) fn guides() -> &'static [Guide] {
     &FILE.guide
 }
 
-/// The cure for an error code, in terms of what the holder of a link can do.
+/// The fix for an error code, in terms of what the holder of a link can do.
 pub(super) fn advice(code: &str) -> Option<&'static str> {
     FILE.advice.get(code).map(String::as_str)
 }

@@ -19,7 +19,7 @@ use samlgate_protocol::Timestamp;
 use samlgate_protocol::binding::Parameters;
 
 use crate::console::{attribute_card, failure_card, metadata_fields, step_card};
-use crate::form_data::{FormData, blame_upload};
+use crate::form_data::{FormData, at_upload_field};
 use crate::view::{Button, Card, Cell, Field, Form, Link, Page, Tone, notice, redirect};
 use crate::{Ui, cookie_in};
 
@@ -54,14 +54,10 @@ fn base(ui: &Ui) -> &str {
 async fn serve(State(ui): State<Arc<Ui>>, request: Request) -> Response {
     let served = async {
         let token = request.uri().path().trim_start_matches("/setup/").to_owned();
-        let (setup, query) = (
-            Setup::open(ui.admin.clone(), &token).await?,
-            Parameters::parse(request.uri().query().unwrap_or_default())?,
-        );
-        let (headers, guide) = (
-            request.headers().clone(),
-            guides().iter().find(|guide| Some(guide.id.as_str()) == query.get("product")),
-        );
+        let setup = Setup::open(ui.admin.clone(), &token).await?;
+        let query = Parameters::parse(request.uri().query().unwrap_or_default())?;
+        let headers = request.headers().clone();
+        let guide = guides().iter().find(|guide| Some(guide.id.as_str()) == query.get("product"));
         let form = if request.method() == Method::POST {
             FormData::read(request, ui.admin.max_body_bytes()).await?
         } else {
@@ -104,10 +100,8 @@ impl Wizard {
             (Some("metadata" | "test"), _) => "metadata",
             _ => "values",
         };
-        let (mut page, mut form) = (
-            self.page(step),
-            Form::new("", metadata_fields(), [Button::primary("import", "Continue")]),
-        );
+        let mut page = self.page(step);
+        let mut form = Form::new("", metadata_fields(), [Button::primary("import", "Continue")]);
         match self.form.raw("action").as_str() {
             "test" => return self.start_test(headers).await,
             "activate" => return self.setup.activate().await.map(|()| redirect(&self.url("test"))),
@@ -130,18 +124,17 @@ impl Wizard {
                 Card::new(format!("Metadata from {}", guide.name)).say(&guide.metadata).with(form),
             ),
             ("test" | "done", _, Some(partner)) => {
-                let (page, test) = (
-                    page.with_all(
-                        partner.facts.warnings.iter().map(|warning| notice(Tone::Warn, warning)),
-                    ),
-                    self.latest_test(
+                let page = page.with_all(
+                    partner.facts.warnings.iter().map(|warning| notice(Tone::Warn, warning)),
+                );
+                let test = self
+                    .latest_test(
                         query
                             .get("started")
                             .and_then(|millis| millis.parse().ok())
                             .map(Timestamp::from_unix_millis),
                     )
-                    .await?,
-                );
+                    .await?;
                 self.test(
                     page,
                     &partner.settings.entity_id,
@@ -208,13 +201,15 @@ impl Wizard {
             url: self.url("metadata"),
             is_current: false,
         }));
-        (first.steps, then.steps) = (guide.before.clone(), guide.after.clone());
+        first.steps = guide.before.clone();
+        then.steps = guide.after.clone();
         page.with(first).with(then)
     }
 
     async fn import(&self, form: &mut Form) -> Result<(), Problem> {
         form.take(&self.form)?;
-        let (url, xml) = (self.form.text("metadata_url"), self.form.metadata()?);
+        let url = self.form.text("metadata_url");
+        let xml = self.form.metadata()?;
         if let (Some(_), Some((field, _))) = (&url, &xml) {
             return Err(Problem::invalid(field, "give either this or the URL, not both"));
         }
@@ -229,10 +224,11 @@ impl Wizard {
             .setup
             .import(name, url.as_deref(), xml.as_ref().map(|(_, xml)| xml.as_str()))
             .await;
-        imported.map_err(|problem| blame_upload(problem, xml.map(|(field, _)| field)))
+        imported.map_err(|problem| at_upload_field(problem, xml.map(|(field, _)| field)))
     }
 
     async fn start_test(&self, headers: &HeaderMap) -> Result<Response, Problem> {
+        self.setup.require_partner_not_deleted()?;
         let federation = &self.ui.admin.federation;
         let started = federation.now().unix_millis();
         let tenant = federation.tenant(&self.setup.tenant.settings.id).await?;

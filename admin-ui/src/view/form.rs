@@ -4,7 +4,7 @@ use askama::Template;
 use samlgate_admin::Problem;
 use serde_json::{Value, json};
 
-use super::{Html, capitalized, told};
+use super::{Html, capitalized, public_message};
 use crate::form_data::FormData;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -217,7 +217,8 @@ impl Form {
             .for_each(|field| field.value = data.raw(&field.name));
         let mut patch = json!({});
         for (field, shown) in self.fields.iter().zip(shown) {
-            let (mut value, before) = (field.read()?, shown.read()?);
+            let mut value = field.read()?;
+            let before = shown.read()?;
             // A merge patch removes a key of a map only by naming it.
             if let (Some(after), Some(before)) = (value.as_object_mut(), before.as_object()) {
                 before.keys().for_each(|key| _ = after.entry(key).or_insert(Value::Null));
@@ -230,7 +231,7 @@ impl Form {
     }
 
     /// Shows a problem beside its field, or else above the form.
-    pub(crate) fn blame(&mut self, problem: &Problem) {
+    pub(crate) fn show_problem(&mut self, problem: &Problem) {
         let path = problem.field.as_deref().unwrap_or_default();
         let is_within = |field: &&mut Field| {
             path.strip_prefix(&field.name)
@@ -242,7 +243,7 @@ impl Form {
                     problem.detail.trim_start_matches(path).trim_start_matches(": "),
                 ))
             }
-            None => self.error = Some(told(problem)),
+            None => self.error = Some(public_message(problem)),
         }
     }
 

@@ -142,7 +142,7 @@ impl Card {
         self
     }
 
-    /// `empty` stands in the table's place when it has no rows.
+    /// The text `empty` is shown instead of a table without rows.
     pub(crate) fn table<const N: usize>(
         self,
         columns: [&'static str; N],
@@ -173,7 +173,7 @@ impl Card {
     }
 }
 
-/// What stands around the pages of someone who is signed in.
+/// The navigation and user name around the pages of someone who is signed in.
 pub(crate) struct Frame {
     pub(crate) navigation: Vec<Link>,
     pub(crate) role: &'static str,
@@ -211,7 +211,7 @@ impl Page {
             410 => "Expired",
             _ => "That did not work",
         };
-        Self::new(title).failed(Some(problem)).with(notice(Tone::Bad, told(problem)))
+        Self::new(title).failed(Some(problem)).with(notice(Tone::Bad, public_message(problem)))
     }
 
     pub(crate) fn with(self, block: impl Into<Html>) -> Self {
@@ -225,7 +225,7 @@ impl Page {
 
     /// Shows in `form` why what was posted was refused.
     pub(crate) fn refusing(self, form: &mut Form, problem: &Problem) -> Self {
-        form.blame(problem);
+        form.show_problem(problem);
         self.failed(Some(problem))
     }
 
@@ -254,8 +254,8 @@ impl Page {
     }
 }
 
-/// What a person is told of a problem. The cause of the gateway's own goes to the log alone.
-pub(crate) fn told(problem: &Problem) -> String {
+/// What a person is told of a problem. The cause of an internal error goes only to the log.
+pub(crate) fn public_message(problem: &Problem) -> String {
     if problem.status >= 500 {
         tracing::error!(code = problem.code.name, cause = problem.detail, "A page failed");
         return problem.code.cause.to_owned();

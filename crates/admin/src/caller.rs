@@ -8,7 +8,7 @@ use crate::{Admin, Problem, codes};
 /// Someone who has been authenticated.
 #[derive(Clone, Debug)]
 pub struct Caller {
-    /// Stands in the audit log.
+    /// The actor that the audit log names.
     pub name: String,
     pub role: Role,
     /// The only tenant that they can see.
@@ -32,6 +32,27 @@ impl Caller {
 
     pub fn is_operator(&self) -> bool {
         self.role == Role::Operator
+    }
+
+    pub(crate) fn is_limited_to_a_tenant(&self) -> bool {
+        self.tenant.is_some()
+    }
+
+    /// Whoever could change the tenant whose users sign in to the console could become the operator.
+    pub(crate) fn guard_console_tenant(
+        &self,
+        access: Access,
+        console_tenant: Option<&str>,
+    ) -> Result<(), Problem> {
+        if access == Access::Write
+            && !self.is_operator()
+            && self.tenant.as_deref() == console_tenant
+        {
+            return Err(Problem::forbidden(
+                "this tenant's users sign in to the console, so only the operator may change it",
+            ));
+        }
+        Ok(())
     }
 
     /// Another tenant is answered as if it did not exist.
@@ -74,5 +95,73 @@ impl Admin {
         let ApiKeySettings { role, tenant, .. } =
             keys.get(Kind::ApiKey, &id).await?.ok_or_else(unknown)?.settings()?;
         Ok(Caller { name: format!("key:{id}"), role, tenant })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ALLOWED: u16 = 200;
+    const ACME: Scope<'static> = Scope::Tenant("acme");
+
+    fn key(role: Role, tenant: Option<&str>) -> Caller {
+        Caller { name: "key:test".into(), role, tenant: tenant.map(str::to_owned) }
+    }
+
+    fn status(result: Result<(), Problem>) -> u16 {
+        result.map_or_else(|problem| problem.status, |()| ALLOWED)
+    }
+
+    /// The answers to reading, writing and deciding challenges.
+    fn answers(caller: &Caller, scope: Scope<'_>) -> [u16; 3] {
+        [Access::Read, Access::Write, Access::Challenges]
+            .map(|access| status(caller.require(access, scope)))
+    }
+
+    #[test]
+    fn each_role_may_do_only_its_own_part() {
+        assert_eq!(answers(&key(Role::Operator, None), ACME), [ALLOWED; 3]);
+        assert_eq!(answers(&key(Role::ReadOnly, None), ACME), [ALLOWED, 403, 403]);
+        assert_eq!(answers(&key(Role::Tenant, Some("acme")), ACME), [ALLOWED, ALLOWED, 403]);
+        assert_eq!(answers(&key(Role::Logins, None), ACME), [403, 403, ALLOWED]);
+    }
+
+    #[test]
+    fn another_tenant_does_not_exist_for_a_limited_key() {
+        for role in [Role::ReadOnly, Role::Tenant, Role::Logins] {
+            for other in ["globex", "Acme", "acme ", "acme2", ""] {
+                assert_eq!(answers(&key(role, Some("acme")), Scope::Tenant(other)), [404; 3]);
+            }
+        }
+    }
+
+    #[test]
+    fn a_limited_key_reaches_nothing_of_the_gateway() {
+        for role in [Role::ReadOnly, Role::Tenant, Role::Logins] {
+            assert_eq!(answers(&key(role, Some("acme")), Scope::Gateway), [403; 3]);
+        }
+    }
+
+    #[test]
+    fn only_the_operator_changes_the_gateway() {
+        assert_eq!(answers(&Caller::system("cli"), Scope::Gateway), [ALLOWED; 3]);
+        assert_eq!(answers(&key(Role::ReadOnly, None), Scope::Gateway), [ALLOWED, 403, 403]);
+    }
+
+    #[test]
+    fn only_the_operator_changes_the_console_tenant() {
+        let own = key(Role::Tenant, Some("staff"));
+        assert_eq!(status(own.guard_console_tenant(Access::Write, Some("staff"))), 403);
+        assert_eq!(status(own.guard_console_tenant(Access::Read, Some("staff"))), ALLOWED);
+        let operator = key(Role::Operator, None);
+        assert_eq!(status(operator.guard_console_tenant(Access::Write, Some("staff"))), ALLOWED);
+    }
+
+    #[test]
+    fn the_console_tenant_does_not_hinder_other_tenants() {
+        let customer = key(Role::Tenant, Some("acme"));
+        assert_eq!(status(customer.guard_console_tenant(Access::Write, Some("staff"))), ALLOWED);
+        assert_eq!(status(customer.guard_console_tenant(Access::Write, None)), ALLOWED);
     }
 }

@@ -76,7 +76,9 @@ impl Input {
 
 /// Roughly, and without building any: each value follows a comma or an opening bracket.
 fn count_values(json: &str) -> usize {
-    let (mut count, mut in_string, mut bytes) = (0, false, json.bytes());
+    let mut count = 0;
+    let mut in_string = false;
+    let mut bytes = json.bytes();
     while let Some(byte) = bytes.next() {
         match byte {
             b'\\' => _ = bytes.next(),
@@ -211,4 +213,62 @@ impl Paging {
 pub struct Page<T> {
     pub items: Vec<T>,
     pub next_cursor: Option<String>,
+}
+
+#[cfg(test)]
+mod tests {
+    use samlgate_config::TenantSettings;
+    use samlgate_store::{Kind, Scope};
+    use serde_json::json;
+
+    use super::*;
+
+    fn patch_tenant(patch: Value) -> Result<TenantSettings, Problem> {
+        let current = TenantSettings { name: Some("Acme".into()), ..TenantSettings::named("acme") };
+        let view = json!({ "id": "acme", "created_at": "then", "updated_at": "now" });
+        patched(&current, &view, Input::from(patch).object()?, &["id"])
+    }
+
+    #[test]
+    fn what_was_read_can_be_sent_back() {
+        let same = json!({ "id": "acme", "created_at": "then", "updated_at": "earlier" });
+        assert_eq!(patch_tenant(same).unwrap().name.as_deref(), Some("Acme"));
+    }
+
+    #[test]
+    fn null_restores_the_default() {
+        assert_eq!(patch_tenant(json!({ "name": null })).unwrap().name, None);
+    }
+
+    #[test]
+    fn refuses_to_change_a_fixed_read_only_or_unknown_field() {
+        for field in ["id", "created_at", "nmae"] {
+            let problem = patch_tenant(json!({ field: "other" })).unwrap_err();
+            assert_eq!((problem.status, problem.field.as_deref()), (422, Some(field)));
+        }
+    }
+
+    #[test]
+    fn a_version_matches_only_the_same_resource_unchanged() {
+        let mut app = Resource::new(Kind::App, Scope::Gateway, "shop");
+        let input =
+            Input { if_match: Some(format!("\"old\", W/{}", etag(&app))), ..Input::default() };
+        input.check_version(&app).unwrap();
+        let namesake = Resource::new(Kind::App, Scope::Gateway, "shop");
+        assert_eq!(input.check_version(&namesake).unwrap_err().status, 412);
+        app.version += 1;
+        assert_eq!(input.check_version(&app).unwrap_err().status, 412);
+    }
+
+    #[test]
+    fn a_cursor_leads_past_the_last_item_that_was_shown() {
+        let paging = Paging { cursor: None, limit: Some("2".into()) };
+        let page = |rows: Vec<&'static str>| {
+            paging.page(rows, |row| (*row).to_owned(), |row| Ok(*row)).unwrap()
+        };
+        assert_eq!(page(vec!["a", "b"]).next_cursor, None);
+        let first = page(vec!["a", "b", "c"]);
+        assert_eq!(first.items, ["a", "b"]);
+        assert_eq!(Paging { cursor: first.next_cursor, limit: None }.after().unwrap(), "b");
+    }
 }

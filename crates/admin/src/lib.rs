@@ -22,7 +22,7 @@ pub use rest::{authorize_metrics, openapi, router};
 use samlgate_federation::Federation;
 use samlgate_protocol::xmlsec::Limits;
 use samlgate_store::Database;
-pub use survey::{Counters, MetadataHealth, Survey};
+pub use survey::{Counters, MetadataAlert, MetadataHealth, Survey};
 use tokio::sync::{Mutex, Semaphore};
 
 /// What administration is set up with.
@@ -45,9 +45,9 @@ pub struct Admin {
     pub database: Database,
     pub federation: Arc<Federation>,
     options: AdminOptions,
-    /// Making keys and reading aggregates takes turns on half the cores, and leaves the rest to logins.
-    heavy_work: Arc<Semaphore>,
-    /// The last one, and until when it will do.
+    /// Limits making keys and reading aggregates to half the cores, which leaves the rest to logins.
+    slow_work_permits: Arc<Semaphore>,
+    /// The latest survey, and the time until which it is reused.
     survey: Mutex<Option<(Instant, Arc<Survey>)>>,
 }
 
@@ -63,7 +63,7 @@ impl Admin {
             federation,
             options,
             survey: Mutex::default(),
-            heavy_work: Arc::new(Semaphore::new(cores.div_ceil(2))),
+            slow_work_permits: Arc::new(Semaphore::new(cores.div_ceil(2))),
         })
     }
 
@@ -89,13 +89,17 @@ impl Admin {
     }
 
     /// Runs work that takes long enough to hold up requests, off their threads.
-    async fn heavy<T: Send + 'static>(
+    async fn run_slow_work<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
     ) -> Result<T, Problem> {
-        let turn = self.heavy_work.clone().acquire_owned().await;
-        // The turn goes with the work, which runs on if the caller hangs up.
-        let done = tokio::task::spawn_blocking(move || (work(), turn).0).await;
+        let permit = self.slow_work_permits.clone().acquire_owned().await;
+        let done = tokio::task::spawn_blocking(move || {
+            // The work holds the permit, because it runs on if the caller hangs up.
+            let _permit = permit;
+            work()
+        })
+        .await;
         done.map_err(|error| Problem::new(500, codes::INTERNAL, error))?
     }
 }

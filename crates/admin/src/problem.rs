@@ -12,8 +12,8 @@ pub mod codes {
         FORBIDDEN "forbidden" "This key may not do that." "Use a key with a role that may.";
         NOT_FOUND "not_found" "There is no such resource, or this key may not see it." "Check the path; IDs are case-sensitive.";
         METHOD_NOT_ALLOWED "method_not_allowed" "This path does not take this method." "See `/openapi.json`.";
-        BODY_INVALID "body_invalid" "The body is not a JSON object." "Mend the JSON at the place that `detail` gives.";
-        FIELD_INVALID "field_invalid" "A field is missing, unknown or has a value that cannot be used." "Mend the one that `field` names.";
+        BODY_INVALID "body_invalid" "The body is not a JSON object." "Fix the JSON at the place that `detail` gives.";
+        FIELD_INVALID "field_invalid" "A field is missing, unknown or has a value that cannot be used." "Fix the one that `field` names.";
         CONFLICT "conflict" "The change collides with what exists." "Pick another value, or first change what `detail` names.";
         VERSION_MISMATCH "version_mismatch" "The resource has changed since it was read." "Read it again, and send its new ETag in `If-Match`.";
         LINK_INVALID "link_invalid" "The setup link has expired or been revoked." "Make a new one.";
@@ -51,7 +51,7 @@ impl Problem {
         Self::new(403, codes::FORBIDDEN, detail)
     }
 
-    /// Lays the blame on a field, unless it lies with the server.
+    /// Names the field at fault, unless this is a server error.
     pub fn at(self, field: &str) -> Self {
         if self.status >= 500 || field.is_empty() {
             return self;

@@ -45,7 +45,8 @@ pub struct AppSettings {
     pub public: bool,
     /// Makes PKCE required of a client that has a secret, too.
     pub require_pkce: bool,
-    /// The tenants that the app serves. Null means all, and an empty list means none.
+    /// The tenants that the app serves; null means all. A deleted tenant leaves the list, and
+    /// once the last one has left, the app serves nobody.
     pub tenants: Option<Vec<String>>,
     /// What to do with an unverified `email`: `withhold_foreign` leaves it out when its domain is
     /// another tenant's, `withhold` always leaves it out, and `send` passes it on.

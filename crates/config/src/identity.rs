@@ -115,7 +115,8 @@ impl Profile {
         };
         let first = |names| values(names).first().map(|value| (*value).to_owned());
         let is_address = |value: &&str| email_domain(value).is_some();
-        let (given_name, family_name) = (first(GIVEN_NAME), first(FAMILY_NAME));
+        let given_name = first(GIVEN_NAME);
+        let family_name = first(FAMILY_NAME);
         let both_names = given_name
             .as_ref()
             .zip(family_name.as_ref())

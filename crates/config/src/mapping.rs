@@ -131,10 +131,8 @@ impl Mappable {
                     value.as_ref().map_or(!found.is_empty(), |wanted| found == wanted)
                 };
                 if !self.get(name).unwrap_or_default().iter().any(is_wanted) {
-                    let (name, wanted) = (
-                        name.as_deref().unwrap_or("the NameID"),
-                        value.as_deref().unwrap_or("any value"),
-                    );
+                    let name = name.as_deref().unwrap_or("the NameID");
+                    let wanted = value.as_deref().unwrap_or("any value");
                     return Err(Fault::new(
                         codes::ACCESS_DENIED,
                         format_args!("a rule requires {wanted:?} in {name}"),

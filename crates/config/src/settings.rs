@@ -66,7 +66,8 @@ pub(crate) fn deserialize<T: DeserializeOwned>(json: &Value) -> Result<T, Invali
         return Err(Invalid::new("", "expected a JSON object"));
     }
     serde_path_to_error::deserialize(json).map_err(|error| {
-        let (path, message) = (error.path().to_string(), error.into_inner().to_string());
+        let path = error.path().to_string();
+        let message = error.into_inner().to_string();
         let path = if path == "." { "" } else { path.as_str() };
         match message.strip_prefix("missing field `").and_then(|rest| rest.strip_suffix('`')) {
             Some(field) if path.is_empty() => Invalid::new(field, "is required"),

@@ -7,10 +7,10 @@ use samlgate_protocol::{Fault, Timestamp};
 use serde_json::{Value, json};
 
 use crate::{
-    App, CertificateSettings, ConfigurationSource, IdentityProviderRole, Invalid, PairwiseSecret,
-    PartnerAs, PartnerDocument, PartnerRole, PartnerSettings, PublicUrl, ServiceProviderRole,
-    Settings, Tenant, TenantKey, TenantKeys, TenantName, TenantSettings, TenantUrls,
-    import_metadata,
+    App, CertificateSettings, ConfigurationSource, IdentityProviderRole, Invalid, MetadataValidity,
+    PairwiseSecret, PartnerAs, PartnerDocument, PartnerRole, PartnerSettings, PublicUrl,
+    ServiceProviderRole, Settings, Tenant, TenantKey, TenantKeys, TenantName, TenantSettings,
+    TenantUrls, import_metadata,
 };
 
 /// Tenants that never change.
@@ -107,20 +107,25 @@ impl Tenant {
 }
 
 impl<R: PartnerRole> PartnerDocument<R> {
-    /// A partner from its metadata. `settings` has its name, and whatever is to differ.
+    /// A partner from its metadata. `settings` has its name, and whatever is to differ. With
+    /// `metadata_signing_certificates`, its logins stop at the metadata's `validUntil`.
     pub fn from_metadata(xml: &[u8], settings: &Value) -> Result<Self, Invalid> {
         let limits = Limits {
             max_bytes: 256 << 20,
             max_bytes_name: "max_metadata_bytes",
             ..Limits::default()
         };
-        let import =
-            import_metadata(xml, R::KIND, &PartnerSettings::for_import(settings)?, &limits);
-        let patch = import
-            .and_then(|import| import.patch(settings))
-            .map_err(|fault| Invalid::new("metadata_xml", fault))?;
+        let unusable = |fault| Invalid::new("metadata_xml", fault);
+        let source = PartnerSettings::for_import(settings)?;
+        let import = import_metadata(xml, R::KIND, &source, &limits).map_err(unusable)?;
         let mut json = json!({});
-        [&patch, settings].into_iter().for_each(|layer| json_patch::merge(&mut json, layer));
-        Self::from_json(&json)
+        json_patch::merge(&mut json, &import.patch(settings).map_err(unusable)?);
+        json_patch::merge(&mut json, settings);
+        let mut document = Self::from_json(&json)?;
+        if !source.metadata_signing_certificates.is_empty() {
+            document.shared.metadata_validity =
+                Some(MetadataValidity { valid_until: import.valid_until, ..Default::default() });
+        }
+        Ok(document)
     }
 }

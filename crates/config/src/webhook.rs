@@ -24,6 +24,9 @@ pub enum EventType {
     CertificateExpiring,
     #[serde(rename = "metadata.failed")]
     MetadataFailed,
+    /// Pinned metadata expires soon, has expired or has dropped the partner.
+    #[serde(rename = "metadata.expiring")]
+    MetadataExpiring,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -12,7 +12,7 @@ pub(crate) const TIME_LIMIT: Duration = Duration::from_secs(3);
 pub(crate) fn bounded<T, E: Display>(
     call: impl Future<Output = Result<T, E>>,
 ) -> impl Future<Output = Result<T, Fault>> {
-    // A driver's future has kilobytes, which every caller's own would otherwise carry and copy.
+    // A driver's future is several kilobytes. Unboxed, it would enlarge every caller's future.
     within_limit(Box::pin(call))
 }
 

@@ -97,7 +97,8 @@ fn check_parameters(url: &str) -> Result<(), String> {
     };
     let others = ["ssl-cert", "sslcert", "ssl-key", "sslkey", "tls-sni-servername"];
     let advice = format!("use {}={verifying}", modes[0]);
-    let (mut verifies, mut has_authority) = (false, false);
+    let mut verifies = false;
+    let mut has_authority = false;
     for (name, value) in query.split('&').map(|pair| pair.split_once('=').unwrap_or((pair, ""))) {
         let is_about_tls = ["ssl", "tls"].iter().any(|word| name.to_lowercase().contains(word));
         if modes.contains(&name) {

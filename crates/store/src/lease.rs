@@ -19,7 +19,8 @@ impl Database {
         now: Timestamp,
         length: Duration,
     ) -> Result<bool, Fault> {
-        let (writer, expires_at) = (&self.pools.writer, (now + length).unix_millis());
+        let writer = &self.pools.writer;
+        let expires_at = (now + length).unix_millis();
         let vacant =
             Model { job: job.to_owned(), holder: String::new(), expires_at: 0 }.into_active_model();
         let unless_known = OnConflict::column(Column::Job).update_column(Column::Job).to_owned();

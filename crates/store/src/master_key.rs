@@ -58,9 +58,10 @@ impl Keyring {
     }
 
     /// Returns `KEY-ID.BASE64` of nonce, ciphertext and tag. It opens only with the same `context`,
-    /// so a sealed value cannot be moved to another place.
+    /// so a sealed value cannot be moved to another resource.
     pub fn seal(&self, context: &str, secret: &[u8]) -> Result<String, Fault> {
-        let (nonce, mut tag) = (random_bytes::<12>(), [0; 16]);
+        let nonce = random_bytes::<12>();
+        let mut tag = [0; 16];
         let body = encrypt_aead(
             Cipher::aes_256_gcm(),
             &self.current.bytes,

@@ -15,7 +15,8 @@ impl Database {
     /// commits by itself, so an interrupted run loses nothing and the next one goes on. Returns
     /// how many secrets were moved.
     pub async fn rotate_master_key(&self, now: Timestamp) -> Result<usize, Fault> {
-        let (keyring, mut moved) = (self.keyring(), 0);
+        let keyring = self.keyring();
+        let mut moved = 0;
         let current = keyring.current.id();
         // Success at a mistyped location would have the operator throw away a key that is in use.
         let any_secret = Entity::find().filter(Column::Secret.is_not_null()).limit(1);

@@ -54,7 +54,7 @@ fn partners<R: PartnerRole>(rows: &[Resource]) -> Result<Vec<PartnerAs<R>>, Faul
 
 fn partner<R: PartnerRole>(row: &Resource) -> Result<PartnerAs<R>, Fault> {
     let mut document: PartnerDocument<R> = row.settings()?;
-    document.shared.metadata_validity = row.state()?;
+    document.shared.metadata_validity = Some(row.state()?);
     Ok(PartnerAs::new(row.uid.clone(), document)?.with_generation(row.generation()))
 }
 

@@ -41,7 +41,8 @@ impl Dispatcher {
         let mut running = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         running.retain(|_, task| !task.is_finished());
         for webhook in webhooks {
-            let (admin, leader) = (admin.clone(), leader.clone());
+            let admin = admin.clone();
+            let leader = leader.clone();
             running.entry(webhook.uid.clone()).or_insert_with(|| {
                 tokio::spawn(async move {
                     if let Err(fault) = drain(&admin, &leader, &webhook.id).await {
@@ -86,7 +87,8 @@ async fn attempt(
     mut delivery: Delivery,
 ) -> Result<(), Fault> {
     let at = admin.federation.now();
-    let (id, timestamp) = (format!("msg_{}", delivery.id), at.unix_seconds().to_string());
+    let id = format!("msg_{}", delivery.id);
+    let timestamp = at.unix_seconds().to_string();
     let signature = sign(
         &webhook.secret(admin.database.keyring())?,
         &format!("{id}.{timestamp}.{}", delivery.payload),

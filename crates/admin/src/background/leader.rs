@@ -29,7 +29,8 @@ impl Leader {
     }
 
     pub(super) async fn renew(&self) -> Result<(), Problem> {
-        let (asked, was_leading) = (Instant::now(), self.is_leading());
+        let asked = Instant::now();
+        let was_leading = self.is_leading();
         if self.admin.database.lease(JOB, &self.node, self.admin.federation.now(), LEASE).await? {
             *self.held_until.lock().unwrap_or_else(PoisonError::into_inner) =
                 asked + LEASE - MARGIN;

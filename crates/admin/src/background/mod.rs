@@ -16,11 +16,11 @@ use crate::{Admin, Caller, Operations, Problem};
 
 /// Runs the jobs until `stop` completes, then stores the last records and gives the lease up.
 pub async fn run_jobs(admin: Arc<Admin>, records: RecordQueue, stop: impl Future<Output = ()>) {
-    let (leader, dispatcher) =
-        (Arc::new(Leader::new(admin.clone())), dispatch::Dispatcher::default());
+    let leader = Arc::new(Leader::new(admin.clone()));
+    let dispatcher = dispatch::Dispatcher::default();
     let as_system = |name| Operations::new(admin.clone(), Caller::system(name));
-    let (refresher, reloader) =
-        (as_system("system:metadata-refresh"), as_system("system:certificate-files"));
+    let refresher = as_system("system:metadata-refresh");
+    let reloader = as_system("system:certificate-files");
     let jobs = async {
         tokio::join!(
             every("lease", Duration::from_secs(1), || leader.renew()),

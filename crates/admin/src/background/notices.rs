@@ -3,20 +3,20 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use samlgate_config::{EventType, secret_hash};
+use samlgate_config::{EventType, MetadataTrouble, secret_hash};
 use samlgate_protocol::Timestamp;
-use samlgate_store::history::{Event, LoginFilter, id_prefix};
+use samlgate_store::history::{Event, id_prefix};
 use samlgate_store::{Kind, Scope};
 use serde_json::{Value, json};
 
 use super::Leader;
 use crate::operations::Expiring;
-use crate::{Admin, MetadataHealth, Problem};
+use crate::{Admin, MetadataAlert, MetadataHealth, Problem};
 
 const DAY: Duration = Duration::from_secs(86_400);
 /// An expiry is announced once at each of these many days before it.
 const NOTICE_DAYS: [u32; 4] = [0, 1, 7, 30];
-/// For each webhook, so that a receiver that is down costs no other its events.
+/// Counted for each webhook, so that a receiver that is down cannot make another lose events.
 const MAX_BACKLOG: u64 = 100_000;
 
 pub(super) async fn announce(admin: &Admin, leader: &Leader) -> Result<(), Problem> {
@@ -25,10 +25,13 @@ pub(super) async fn announce(admin: &Admin, leader: &Leader) -> Result<(), Probl
     {
         return Ok(());
     }
-    let (survey, now) = (admin.survey().await?, admin.federation.now());
+    let survey = admin.survey().await?;
+    let now = admin.federation.now();
     let expiries = survey.expiring.iter().filter_map(|item| expiry(item, now));
     let failures = survey.metadata.iter().filter_map(|health| failure(health, now));
-    Ok(admin.database.enqueue(&expiries.chain(failures).collect::<Vec<_>>(), now).await?)
+    let alerts = survey.metadata_alerts.iter().map(|alert| metadata_alert(alert, now));
+    let events: Vec<_> = expiries.chain(failures).chain(alerts).collect();
+    Ok(admin.database.enqueue(&events, now).await?)
 }
 
 fn expiry(item: &Expiring, now: Timestamp) -> Option<Event> {
@@ -38,10 +41,24 @@ fn expiry(item: &Expiring, now: Timestamp) -> Option<Event> {
     Some(once(EventType::CertificateExpiring, tenant, *expires_at - DAY * days, id, data, now))
 }
 
-/// Once for each run of failures, which its last success names.
+/// Once for each state that a copy of pinned metadata gets into.
+fn metadata_alert(alert: &MetadataAlert, now: Timestamp) -> Event {
+    let MetadataAlert { tenant, partner, stops_logins, .. } = alert;
+    let (state, at) = match alert.trouble {
+        MetadataTrouble::Expiring { valid_until } => ("expiring", valid_until),
+        MetadataTrouble::Expired { valid_until } => ("expired", valid_until),
+        MetadataTrouble::Withdrawn { since } => ("withdrawn", since),
+    };
+    let data =
+        json!({ "partner": partner, "state": state, "at": at, "stops_logins": stops_logins });
+    once(EventType::MetadataExpiring, tenant, at, &format!("{partner}/{state}"), data, now)
+}
+
+/// Once for each run of failures. The time of the last success tells the runs apart.
 fn failure(health: &MetadataHealth, now: Timestamp) -> Option<Event> {
     let MetadataHealth { tenant, partner, status } = health;
-    let (error, since) = (status.last_error.as_ref()?, status.refreshed_at);
+    let error = status.last_error.as_ref()?;
+    let since = status.refreshed_at;
     let data = json!({ "partner": partner, "error": error, "refreshed_at": since });
     Some(once(EventType::MetadataFailed, tenant, since, partner, data, now))
 }
@@ -66,10 +83,10 @@ pub(super) async fn expire_history(admin: &Admin, leader: &Leader) -> Result<(),
     if !leader.is_leading() {
         return Ok(());
     }
-    let (database, dropped) = (&admin.database, &admin.options.counters.events_dropped);
+    let database = &admin.database;
+    let dropped = &admin.options.counters.events_dropped;
     let oldest = admin.federation.now() - admin.options.retention;
-    let old = LoginFilter { before: Some(id_prefix(oldest)), ..LoginFilter::default() };
-    database.delete_logins(&old).await?;
+    database.gateway_history().delete_logins_before(oldest).await?;
     let undelivered = database.count_undelivered(oldest).await?;
     database.delete_deliveries(None, oldest).await?;
     dropped.fetch_add(undelivered, Relaxed);

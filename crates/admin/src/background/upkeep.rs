@@ -16,18 +16,20 @@ const PAGE: u64 = 200;
 const PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) async fn sweep(admin: &Admin, leader: &Leader) -> Result<(), Problem> {
-    let (flows, now) = (&admin.federation.flows, admin.federation.now());
+    let flows = &admin.federation.flows;
+    let now = admin.federation.now();
     while (leader.is_leading() || !flows.is_shared()) && flows.sweep(now).await? > 0 {}
     Ok(())
 }
 
-/// Each fetch starts when it is due and a place is free, so that one tenant's slow servers do not
+/// Each fetch starts when it is due and a slot is free, so that one tenant's slow servers do not
 /// keep another's new key from arriving.
 pub(super) async fn refresh_metadata(
     operations: &Operations,
     leader: &Leader,
 ) -> Result<(), Problem> {
-    let (mut running, mut busy) = (FuturesUnordered::new(), Vec::new());
+    let mut running = FuturesUnordered::new();
+    let mut busy = Vec::new();
     loop {
         if leader.is_leading() {
             for row in next_due(&operations.admin, &mut busy).await? {
@@ -47,7 +49,9 @@ async fn next_due(
     admin: &Admin,
     busy: &mut Vec<(String, String)>,
 ) -> Result<Vec<Resource>, Problem> {
-    let (now, mut chosen, mut last) = (admin.federation.now(), Vec::new(), None::<Resource>);
+    let now = admin.federation.now();
+    let mut chosen = Vec::new();
+    let mut last = None::<Resource>;
     while busy.len() < FETCHES {
         let after = last.as_ref().and_then(|row| Some((row.due_at?, row.uid.as_str())));
         let page = admin.database.due(&[Kind::MetadataRefresh], now, after, PAGE).await?;
@@ -86,7 +90,8 @@ pub(super) async fn reload_certificates(
     operations: &Operations,
     leader: &Leader,
 ) -> Result<(), Problem> {
-    let (admin, mut outcome) = (&operations.admin, Ok(()));
+    let admin = &operations.admin;
+    let mut outcome = Ok(());
     if leader.is_leading() {
         for files in admin
             .database

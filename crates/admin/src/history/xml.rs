@@ -29,7 +29,8 @@ pub(crate) fn open_xml(tenant: &Tenant, login_id: &str, sealed: &str) -> Option<
 
 /// In canonical XML there are no comments, no CDATA and no empty tags, and a `<` is always markup.
 fn defused(canonical: &str) -> String {
-    let (mut kept, mut depth) = (String::with_capacity(canonical.len()), 0_usize);
+    let mut kept = String::with_capacity(canonical.len());
+    let mut depth = 0_usize;
     for markup in canonical.split('<').skip(1) {
         let name = markup.split([' ', '>']).next().unwrap_or_default();
         let is_removed = REMOVED.contains(&name.rsplit([':', '/']).next().unwrap_or_default());

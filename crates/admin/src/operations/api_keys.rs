@@ -96,7 +96,7 @@ impl Operations {
         settings: &ApiKeySettings,
     ) -> Result<Tagged<ApiKeyView>, Problem> {
         let mut row = Resource::new(Kind::ApiKey, Scope::Gateway, &random_hex::<8>());
-        super::give_to(&edit, &mut row, settings.tenant.as_deref()).await?;
+        super::bind_to_tenant(&edit, &mut row, settings.tenant.as_deref()).await?;
         let key = format!("sgk_{}", random_hex::<24>());
         row.set_settings(settings)?;
         row.mark_secret_changed();

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Operations, vacant};
+use super::{Operations, new_resource};
 use crate::caller::Access;
 use crate::input::patched;
 use crate::{Input, Page, Paging, Problem, Tagged};
@@ -78,7 +78,8 @@ impl Operations {
         let settings = AppSettings::from_json(&Value::Object(json))?;
         let mut edit = self.edit(Scope::Gateway).await?;
         let mut row =
-            vacant(&edit, Scope::Gateway, Kind::App, &settings.client_id, "client_id").await?;
+            new_resource(&edit, Scope::Gateway, Kind::App, &settings.client_id, "client_id")
+                .await?;
         let secret = (!settings.public).then(|| add_secret(&mut row, Vec::new())).transpose()?;
         row.set_settings(&settings)?;
         edit.save(&mut row).await?;
@@ -115,7 +116,8 @@ impl Operations {
         if row.settings::<AppSettings>()?.public {
             return Err(Problem::conflict("", "a public client has no secret"));
         }
-        let (now, rotation) = (edit.now(), input.parse::<SecretRotation>()?);
+        let now = edit.now();
+        let rotation = input.parse::<SecretRotation>()?;
         let end = now + Duration::from_secs(rotation.overlap_seconds.into());
         let mut earlier = row.state::<ClientSecrets>()?.secrets;
         earlier.iter_mut().for_each(|secret| {

@@ -1,14 +1,13 @@
 //! The audit log.
 
 use samlgate_protocol::Timestamp;
-use samlgate_store::history::{AuditEntry, AuditFilter};
+use samlgate_store::history::AuditEntry;
 use samlgate_store::{Kind, Scope};
 use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::Operations;
-use crate::caller::Access;
+use super::{Operations, hook_secrecy};
 use crate::{Page, Paging, Problem};
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -51,21 +50,18 @@ impl Operations {
         tenant: Option<&str>,
         paging: &Paging,
     ) -> Result<Page<AuditView>, Problem> {
-        self.caller.require(Access::Read, tenant.map_or(Scope::Gateway, Scope::Tenant))?;
-        let mut filter = AuditFilter {
-            tenant: None,
-            before: Some(paging.after()?).filter(|after| !after.is_empty()),
-        };
-        if let Some(id) = tenant {
-            filter.tenant =
-                Some((id, self.find(Scope::Gateway, Kind::Tenant, id).await?.created_at));
-        }
-        let mut page = paging.page(
-            self.admin.database.audit(&filter, paging.fetch()?).await?,
-            |entry| entry.id.clone(),
-            view,
-        )?;
-        if self.caller.tenant.is_some() {
+        let history = self.read_history(tenant).await?;
+        let before = Some(paging.after()?).filter(|after| !after.is_empty());
+        let entries = history.audit(before.as_deref(), paging.fetch()?).await?;
+        let mut page = paging.page(entries, |entry| entry.id.clone(), view)?;
+        if self.caller.is_limited_to_a_tenant() {
+            for entry in &mut page.items {
+                entry
+                    .before
+                    .iter_mut()
+                    .chain(&mut entry.after)
+                    .for_each(hook_secrecy::hide_in_json);
+            }
             // Keys and webhooks are the operator's, even those that are limited to this tenant.
             page.items.retain(|entry| {
                 ![Kind::ApiKey.name(), Kind::Webhook.name()].contains(&entry.kind.as_str())

@@ -11,10 +11,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{KeyMaterial, Operations, require_signer, vacant};
+use super::key_material::{is_blank, refuse_empty_upload};
+use super::{KeyMaterial, Operations, new_resource, refuse_over_limit, require_signer};
 use crate::caller::Access;
 use crate::input::{patched, to_json};
-use crate::{Input, Page, Paging, Problem, Tagged};
+use crate::{Input, Page, Paging, Problem, Tagged, codes};
 
 const MAX_CERTIFICATES: usize = 20;
 
@@ -97,10 +98,9 @@ impl Operations {
         paging: &Paging,
     ) -> Result<Page<CertificateView>, Problem> {
         self.enter(Access::Read, Scope::Tenant(tenant)).await?;
-        let (after, rows) = (
-            paging.after()?,
-            self.admin.database.resources(Scope::Tenant(tenant)).all(Kind::Certificate).await?,
-        );
+        let after = paging.after()?;
+        let rows =
+            self.admin.database.resources(Scope::Tenant(tenant)).all(Kind::Certificate).await?;
         let mut views =
             rows.iter().filter(|row| row.id > after).map(view).collect::<Result<Vec<_>, _>>()?;
         views.retain(|CertificateView { details, .. }| {
@@ -133,8 +133,13 @@ impl Operations {
         input: &Input,
     ) -> Result<Tagged<CertificateView>, Problem> {
         self.enter(Access::Write, Scope::Tenant(tenant)).await?;
+        if is_blank(&input.body) {
+            let detail = "the body is empty; send a key pair, or {} to have one generated";
+            return Err(Problem::new(400, codes::BODY_INVALID, detail));
+        }
         let json = match input.object() {
             Ok(object) => Value::Object(object),
+            // A DER sequence, as a PKCS#12 file is.
             Err(_) if matches!(*input.body, [0x30, 0x80..=0x84, ..]) => {
                 json!({ "pkcs12": encode_base64(&input.body) })
             }
@@ -196,6 +201,7 @@ impl Operations {
                 .unwrap_or(invalid)
         })?;
         settings.check()?;
+        refuse_empty_upload(json)?;
         if material.names_files() && !self.caller.is_operator() {
             return Err(Problem::forbidden("only the operator may name files"));
         }
@@ -206,7 +212,8 @@ impl Operations {
         {
             return Err(Problem::invalid("reload", "needs the certificate and its key in files"));
         }
-        let (owner, now) = (tenant.to_owned(), self.now());
+        let owner = tenant.to_owned();
+        let now = self.now();
         let work = move || {
             let hash = material.reload.then(|| hash_of_files(&material)).transpose()?;
             Ok(Prepared {
@@ -215,7 +222,7 @@ impl Operations {
                 watch: hash.map(|hash| (material, hash)),
             })
         };
-        self.admin.heavy(work).await
+        self.admin.run_slow_work(work).await
     }
 
     /// The first certificate that can sign does so at once. A later one is only published, until
@@ -226,17 +233,18 @@ impl Operations {
         tenant: &str,
         prepared: Prepared,
     ) -> Result<Resource, Problem> {
-        let (Prepared { pair, mut settings, watch }, scope, keyring) =
-            (prepared, Scope::Tenant(tenant), self.admin.database.keyring());
+        let Prepared { pair, mut settings, watch } = prepared;
+        let scope = Scope::Tenant(tenant);
+        let keyring = self.admin.database.keyring();
         let known = edit.resources(scope).all(Kind::Certificate).await?.len();
-        check_count("", known + 1)?;
+        check_certificate_count("", known + 1)?;
         if known == 0 {
             // A minute back, for nodes whose clocks are behind.
             settings.sign_from.get_or_insert(edit.now() - std::time::Duration::from_secs(60));
         }
         settings.fit_to(pair.kind())?;
         let mut row =
-            vacant(edit, scope, Kind::Certificate, &pair.certificate().sha256(), "").await?;
+            new_resource(edit, scope, Kind::Certificate, &pair.certificate().sha256(), "").await?;
         row.set_state(&CertificateState { pem: pair.certificate().to_pem()? })?;
         row.set_secret(keyring, &pair.key()?.danger_to_der()?)?;
         save(edit, &mut row, &settings).await?;
@@ -251,13 +259,8 @@ impl Operations {
     }
 }
 
-pub(super) fn check_count(field: &str, count: usize) -> Result<(), Problem> {
-    if count > MAX_CERTIFICATES {
-        let message =
-            format!("a tenant has at most {MAX_CERTIFICATES} certificates; delete a retired one");
-        return Err(Problem::conflict(field, message));
-    }
-    Ok(())
+pub(super) fn check_certificate_count(field: &str, count: usize) -> Result<(), Problem> {
+    refuse_over_limit(field, count, MAX_CERTIFICATES, "certificates; delete a retired one")
 }
 
 pub(super) async fn remove(edit: &mut Edit, certificate: &Resource) -> Result<(), Problem> {

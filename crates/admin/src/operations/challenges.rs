@@ -68,8 +68,8 @@ impl Operations {
         input: &Input,
     ) -> Result<NextStep, Problem> {
         let (tenant, mut browser) = self.for_challenges(tenant).await?;
-        let (limits, user) =
-            (&self.admin.federation.options.limits, input.parse::<ApplicationUser>()?);
+        let limits = &self.admin.federation.options.limits;
+        let user = input.parse::<ApplicationUser>()?;
         limits.check_size(input.body.len())?;
         // A partner would trim it, and take this user for another.
         if user.user_id.is_empty() || trim_xml_space(&user.user_id) != user.user_id {

@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use samlgate_protocol::Timestamp;
 use samlgate_protocol::xmlsec::{
-    Certificate, Error as XmlError, KeyKind, KeyPair, PrivateKey, decode_base64,
+    Certificate, Error as XmlError, KeyKind, KeyPair, PrivateKey, decode_base64, decode_text,
 };
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::Problem;
@@ -76,6 +77,11 @@ impl KeyMaterial {
         if self.generate.as_ref().is_some_and(|generate| generate.validity_days == Some(0)) {
             return Err(Problem::invalid("generate.validity_days", "must be at least 1"));
         }
+        if let Some((field, _)) =
+            [&certificate, &key, &pkcs12].into_iter().flatten().find(|(_, bytes)| is_blank(bytes))
+        {
+            return Err(Problem::invalid(field, "is empty"));
+        }
         let password = self.password.as_deref();
         let (field, pair) = match (&self.generate, certificate, key, pkcs12) {
             (generate, None, None, None) => {
@@ -115,7 +121,7 @@ impl KeyMaterial {
                     file_field,
                     format_args!("cannot be given together with {field}"),
                 )),
-                (Some(text), None) => Ok(Some((field, unwrapped(text)))),
+                (Some(text), None) => Ok(Some((field, file_bytes(text)))),
                 (None, Some(path)) => read(path)
                     .map(|bytes| Some((file_field, bytes)))
                     .map_err(|error| Problem::invalid(file_field, format_args!("{path}: {error}"))),
@@ -126,6 +132,37 @@ impl KeyMaterial {
             content("private_key", &self.private_key, "private_key_file", &self.private_key_file)?,
             content("pkcs12", &self.pkcs12, "pkcs12_file", &self.pkcs12_file)?,
         ])
+    }
+}
+
+/// Whether a file holds nothing but white space and byte-order marks.
+pub(super) fn is_blank(bytes: &[u8]) -> bool {
+    let is_filler = |character: char| character.is_whitespace() || character == '\u{feff}';
+    decode_text(bytes).is_ok_and(|text| text.chars().all(is_filler))
+}
+
+/// Refuses a body that was meant as an upload and brings no file, such as a script makes from a
+/// variable that is not set. It would otherwise have a key generated and published.
+pub(super) fn refuse_empty_upload(body: &Value) -> Result<(), Problem> {
+    let sources = [
+        "certificate",
+        "private_key",
+        "pkcs12",
+        "certificate_file",
+        "private_key_file",
+        "pkcs12_file",
+    ];
+    let has_value = |field: &str| body.get(field).is_some_and(|value| !value.is_null());
+    if has_value("generate") || sources.into_iter().any(has_value) {
+        return Ok(());
+    }
+    if has_value("password") {
+        return Err(Problem::invalid("password", "needs a pkcs12 or a private_key to open"));
+    }
+    // A client that writes out every field, `generate` too, has not singled out an upload.
+    match sources.into_iter().find(|field| body.get(field).is_some()) {
+        Some(field) if body.get("generate").is_none() => Err(Problem::invalid(field, "is empty")),
+        _ => Ok(()),
     }
 }
 
@@ -142,7 +179,7 @@ pub(super) fn require_strength(field: &str, certificate: &Certificate) -> Result
 }
 
 /// To get into JSON, a file of any kind goes through base64: also PEM, and also in UTF-16.
-fn unwrapped(text: &str) -> Vec<u8> {
+fn file_bytes(text: &str) -> Vec<u8> {
     decode_base64(text).unwrap_or_else(|| text.into())
 }
 

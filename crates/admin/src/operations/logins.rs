@@ -2,17 +2,15 @@
 
 use samlgate_protocol::Timestamp;
 use samlgate_protocol::binding::Parameters;
-use samlgate_store::history::{
-    LoginFilter, LoginStep, LoginSummary, id_prefix, subject_hash, time_of_id,
-};
+use samlgate_store::history::{HistoryReader, LoginQuery, LoginRecord, id_prefix, time_of_id};
 use samlgate_store::{Kind, Scope};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Operations;
+use super::{Operations, hook_secrecy};
 use crate::caller::Access;
 use crate::history::{ErrorView, StepView, open_xml};
-use crate::{Page, Paging, Problem};
+use crate::{Caller, Page, Paging, Problem};
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[non_exhaustive]
@@ -25,7 +23,7 @@ pub struct LoginView {
     /// `pending`, `success` or `failure`.
     pub outcome: String,
     pub error_code: Option<String>,
-    /// Why it failed, and how to mend it.
+    /// Why it failed, and how to fix it.
     pub error: Option<ErrorView>,
     pub partner: Option<String>,
     pub destination: Option<String>,
@@ -42,9 +40,12 @@ pub struct Erased {
     pub erased: u64,
 }
 
-pub(super) fn view((summary, steps): &(LoginSummary, Vec<LoginStep>)) -> LoginView {
-    let steps: Vec<StepView> =
+pub(super) fn view((summary, steps): &LoginRecord, reader: &Caller) -> LoginView {
+    let mut steps: Vec<StepView> =
         steps.iter().filter_map(|step| serde_json::from_str(&step.content).ok()).collect();
+    if reader.is_limited_to_a_tenant() {
+        steps.iter_mut().for_each(hook_secrecy::hide_in_step);
+    }
     let latest = |field: fn(&StepView) -> &Option<String>| {
         steps.iter().rev().find_map(|step| field(step).clone())
     };
@@ -78,7 +79,7 @@ impl Operations {
         query: &Parameters,
         paging: &Paging,
     ) -> Result<Page<LoginView>, Problem> {
-        let uid = self.uid_of(tenant, Access::Read).await?;
+        let history = self.read_history(tenant).await?;
         let time = |name| {
             query
                 .get(name)
@@ -93,13 +94,11 @@ impl Operations {
             }
             value => Ok(value),
         };
-        let subject = query.get("subject").map(|subject| {
-            uid.as_ref()
-                .map(|uid| subject_hash(uid, subject))
-                .ok_or_else(|| Problem::invalid("subject", "needs a tenant"))
+        let subject = query.get("subject").map(|subject| match &history {
+            HistoryReader::Tenant(tenant) => Ok(tenant.subject_hash(subject)),
+            HistoryReader::Gateway(_) => Err(Problem::invalid("subject", "needs a tenant")),
         });
-        let filter = LoginFilter {
-            tenant_uid: uid.as_deref(),
+        let wanted = LoginQuery {
             id: query.get("reference").map(str::trim),
             kind: one_of("kind", &["login", "logout"])?,
             outcome: one_of("outcome", &["pending", "success", "failure"])?,
@@ -113,26 +112,20 @@ impl Operations {
                 .chain(time("until")?.map(id_prefix))
                 .min(),
         };
-        let rows = self.admin.database.logins(&filter, paging.fetch()?).await?;
-        paging.page(rows, |(summary, _)| summary.id.clone(), |row| Ok(view(row)))
+        let rows = history.logins(&wanted, paging.fetch()?).await?;
+        paging.page(rows, |(summary, _)| summary.id.clone(), |row| Ok(view(row, &self.caller)))
     }
 
     /// By the reference ID. Only this gives the XML, if the tenant keeps messages.
     pub async fn get_login(&self, tenant: Option<&str>, id: &str) -> Result<LoginView, Problem> {
-        let uid = self.uid_of(tenant, Access::Read).await?;
-        let filter = LoginFilter {
-            tenant_uid: uid.as_deref(),
-            id: Some(id.trim()),
-            ..LoginFilter::default()
-        };
-        let row = self
-            .admin
-            .database
-            .logins(&filter, 1)
+        let history = self.read_history(tenant).await?;
+        let wanted = LoginQuery { id: Some(id.trim()), ..LoginQuery::default() };
+        let row = history
+            .logins(&wanted, 1)
             .await?
             .pop()
             .ok_or_else(|| Problem::not_found("login", id))?;
-        let mut login = view(&row);
+        let mut login = view(&row, &self.caller);
         if let Some(tenant) = self.admin.federation.resolver.tenant(&login.tenant).await? {
             for (shown, stored) in login.steps.iter_mut().zip(&row.1) {
                 shown.xml = stored
@@ -152,21 +145,15 @@ impl Operations {
         since: Timestamp,
         until: Timestamp,
     ) -> Result<u64, Problem> {
-        let uid = self.uid_of(tenant, Access::Read).await?;
-        let (kind, outcome, since, before) =
-            (Some("login"), Some(outcome), Some(since), Some(id_prefix(until)));
-        Ok(self
-            .admin
-            .database
-            .count_logins(&LoginFilter {
-                tenant_uid: uid.as_deref(),
-                kind,
-                outcome,
-                since,
-                before,
-                ..LoginFilter::default()
-            })
-            .await?)
+        let history = self.read_history(tenant).await?;
+        let wanted = LoginQuery {
+            kind: Some("login"),
+            outcome: Some(outcome),
+            since: Some(since),
+            before: Some(id_prefix(until)),
+            ..LoginQuery::default()
+        };
+        Ok(history.count_logins(&wanted).await?)
     }
 
     /// The audit log notes that it happened, and not to whom.
@@ -175,19 +162,10 @@ impl Operations {
         tenant: &str,
         subject: Option<&str>,
     ) -> Result<Erased, Problem> {
-        let uid = self.uid_of(Some(tenant), Access::Write).await?.unwrap_or_default();
+        self.require(Access::Write, Scope::Tenant(tenant))?;
+        let row = self.find(Scope::Gateway, Kind::Tenant, tenant).await?;
         let subject = subject.ok_or_else(|| Problem::invalid("subject", "is required"))?;
-        let erased = self.admin.database.erase_subject(&uid, subject).await?;
+        let erased = self.admin.database.tenant_history(&row).erase_subject(subject).await?;
         self.note(tenant, "login_records", "erase").await.map(|()| Erased { erased })
-    }
-
-    async fn uid_of(
-        &self,
-        tenant: Option<&str>,
-        access: Access,
-    ) -> Result<Option<String>, Problem> {
-        self.require(access, tenant.map_or(Scope::Gateway, Scope::Tenant))?;
-        let Some(id) = tenant else { return Ok(None) };
-        Ok(Some(self.find(Scope::Gateway, Kind::Tenant, id).await?.uid))
     }
 }

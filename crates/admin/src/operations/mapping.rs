@@ -61,14 +61,14 @@ impl Operations {
         MappingRule::check_all("mapping_rules", &mut rules)?;
         let work = move || {
             let mapped = Mappable { name_id, attributes }.mapped(&rules);
-            let (denied, result) =
-                (mapped.as_ref().err().map(ToString::to_string), mapped.unwrap_or_default());
+            let denied = mapped.as_ref().err().map(ToString::to_string);
+            let result = mapped.unwrap_or_default();
             Ok(MappingPreview {
                 denied,
                 claims: Profile::of(result.name_id.as_deref(), &result.attributes),
                 result,
             })
         };
-        self.admin.heavy(work).await
+        self.admin.run_slow_work(work).await
     }
 }

@@ -7,14 +7,19 @@ mod certificates;
 mod challenges;
 mod configuration;
 mod expiry;
+mod hook_secrecy;
 mod key_material;
 mod logins;
 mod mapping;
-mod metadata;
+mod metadata_import;
+mod metadata_refresh;
+mod metadata_status;
 mod partner_fields;
 mod partners;
+mod reused_names;
 mod search;
 mod sessions;
+mod setup;
 mod setup_links;
 mod tenants;
 mod token_keys;
@@ -32,19 +37,25 @@ pub use expiry::Expiring;
 pub use key_material::KeyMaterial;
 pub use logins::{Erased, LoginView};
 pub use mapping::{MappingPreview, MappingSample};
-pub use metadata::MetadataStatus;
+pub use metadata_import::StoredMetadata;
+pub use metadata_status::MetadataStatus;
+pub(crate) use metadata_status::{settings_with_validity, validity_warning};
 pub use partner_fields::PartnerSource;
-pub use partners::{PartnerFacts, PartnerView, StoredMetadata};
+pub use partners::{PartnerFacts, PartnerView};
 use samlgate_protocol::Timestamp;
-use samlgate_store::history::LoginFilter;
+use samlgate_store::history::HistoryReader;
 use samlgate_store::{Edit, Kind, Name, Resource, Scope};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 pub use sessions::EndedSessions;
-pub use setup_links::{NewSetupLink, Setup, SetupLinkView};
-pub use tenants::{NewTenant, TenantView};
+pub use setup::Setup;
+pub use setup_links::{NewSetupLink, SetupLinkView};
+pub use tenants::{CreatedTenant, NewTenant, TenantView};
 pub use token_keys::TokenKeyView;
 pub use webhooks::{Attempt, DeliveryView, WebhookView};
 
 use crate::caller::Access;
+use crate::input::to_json;
 use crate::{Admin, Caller, Input, Page, Paging, Problem};
 
 /// The operations, as one caller.
@@ -66,15 +77,7 @@ impl Operations {
     /// The caller's role, and the rule that guards the way into the console.
     fn require(&self, access: Access, scope: Scope<'_>) -> Result<(), Problem> {
         self.caller.require(access, scope)?;
-        if access == Access::Write
-            && !self.caller.is_operator()
-            && self.caller.tenant == self.admin.options.console_tenant
-        {
-            return Err(Problem::forbidden(
-                "this tenant's users sign in to the console, so only the operator may change it",
-            ));
-        }
-        Ok(())
+        self.caller.guard_console_tenant(access, self.admin.options.console_tenant.as_deref())
     }
 
     /// Checks access, and for a tenant's scope that the tenant exists.
@@ -158,12 +161,19 @@ impl Operations {
     ) -> Result<(), Problem> {
         let (mut edit, resource) = self.edit_one(scope, kind, id, input).await?;
         edit.delete(&resource).await?;
-        self.commit(edit).await?;
-        if kind == Kind::Tenant {
-            let records = LoginFilter { tenant_uid: Some(&resource.uid), ..LoginFilter::default() };
-            self.admin.database.delete_logins(&records).await?;
-        }
-        Ok(())
+        self.commit(edit).await
+    }
+
+    /// The history of one tenant, or with none, that of the whole gateway.
+    async fn read_history(&self, tenant: Option<&str>) -> Result<HistoryReader<'_>, Problem> {
+        let database = &self.admin.database;
+        let Some(id) = tenant else {
+            self.require(Access::Read, Scope::Gateway)?;
+            return Ok(HistoryReader::Gateway(database.gateway_history()));
+        };
+        self.require(Access::Read, Scope::Tenant(id))?;
+        let tenant = self.find(Scope::Gateway, Kind::Tenant, id).await?;
+        Ok(HistoryReader::Tenant(database.tenant_history(&tenant)))
     }
 }
 
@@ -172,7 +182,7 @@ fn missing(kind: Kind, id: &str) -> Problem {
 }
 
 /// A resource that does not exist yet. `field` is where its ID came from.
-async fn vacant(
+async fn new_resource(
     edit: &Edit,
     scope: Scope<'_>,
     kind: Kind,
@@ -204,6 +214,28 @@ async fn claim(
     })
 }
 
+/// Leaves the stored text alone if it means the same. An older version wrote it without the newer
+/// settings, and adding their defaults is no change to report.
+fn set_if_changed<T: Serialize + DeserializeOwned>(
+    row: &mut Resource,
+    settings: &T,
+) -> Result<(), Problem> {
+    // As text, since the order of a map's entries counts.
+    let text = |settings: &T| to_json(settings).to_string();
+    if row.version == 0 || text(&row.settings()?) != text(settings) {
+        row.set_settings(settings)?;
+    }
+    Ok(())
+}
+
+/// Refuses a tenant more than `limit` of something.
+fn refuse_over_limit(field: &str, count: usize, limit: usize, what: &str) -> Result<(), Problem> {
+    if count > limit {
+        return Err(Problem::conflict(field, format_args!("a tenant has at most {limit} {what}")));
+    }
+    Ok(())
+}
+
 /// Refuses a schedule of keys in which, now or after some retirement, none signs.
 fn require_signer(
     now: Timestamp,
@@ -222,9 +254,30 @@ fn require_signer(
 
 /// Ties one of the gateway's resources to the tenant that its field `tenant` names, so that it is
 /// deleted with it and never serves a later tenant of the same ID.
-async fn give_to(edit: &Edit, row: &mut Resource, tenant: Option<&str>) -> Result<(), Problem> {
+async fn bind_to_tenant(
+    edit: &Edit,
+    row: &mut Resource,
+    tenant: Option<&str>,
+) -> Result<(), Problem> {
     let Some(id) = tenant else { return Ok(()) };
     let found = edit.resources(Scope::Gateway).get(Kind::Tenant, id).await?;
     row.owner = found.ok_or_else(|| Problem::invalid("tenant", "there is no such tenant"))?.id;
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn refuses_a_schedule_with_a_time_when_no_key_signs() {
+        let at = Timestamp::from_unix_seconds;
+        let schedule = |next_from| {
+            require_signer(at(0), [at(10)].into_iter(), |time| {
+                time < at(10) || time >= at(next_from)
+            })
+        };
+        schedule(10).unwrap();
+        assert_eq!(schedule(11).unwrap_err().status, 409);
+    }
 }

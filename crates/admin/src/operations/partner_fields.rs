@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::metadata::Imported;
+use super::metadata_import::Imported;
 use crate::Problem;
 
 pub(super) type Fields = Map<String, Value>;

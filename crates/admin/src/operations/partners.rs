@@ -1,19 +1,25 @@
 //! Partners of both kinds.
 
 use samlgate_config::{
-    PartnerDocument, PartnerKind, PartnerRole, PartnerSettings, read_certificates,
+    MetadataValidity, PartnerDocument, PartnerKind, PartnerRole, PartnerSettings, read_certificates,
 };
 use samlgate_protocol::Timestamp;
 use samlgate_store::{Edit, Kind, Name, Resource, Scope};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Map, json};
 use utoipa::ToSchema;
 
 use super::certificates::check_keys_of;
-use super::metadata::Imported;
+use super::metadata_import::{Imported, StoredMetadata, store_import};
+use super::metadata_status::{
+    MetadataStatus, save_deadline, settings_with_validity, validity_warning,
+};
 use super::partner_fields::{combine, expand};
+use super::reused_names::{inherited_subs_warning, refuse_used_name};
 use super::setup_links::spend_links;
-use super::{CertificateDetails, MetadataStatus, Operations, claim, vacant};
+use super::{
+    CertificateDetails, Operations, claim, new_resource, refuse_over_limit, set_if_changed,
+};
 use crate::caller::Access;
 use crate::input::{to_json, without_read_only};
 use crate::{Input, Page, Paging, Problem, Tagged};
@@ -29,8 +35,12 @@ pub struct PartnerFacts {
     pub certificate_details: Vec<CertificateDetails>,
     /// For a partner with a `metadata_url`.
     pub metadata_status: Option<MetadataStatus>,
-    /// What works today, and deserves a look.
+    /// What deserves a look.
     pub warnings: Vec<String>,
+    /// Set only by the call that makes the partner, whose `warnings` then say so too.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub inherits_subs: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }
@@ -45,18 +55,11 @@ pub struct PartnerView<R: ToSchema> {
     pub facts: PartnerFacts,
 }
 
-/// The XML that a partner was last imported from.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-#[non_exhaustive]
-pub struct StoredMetadata {
-    pub metadata_xml: String,
-}
-
-/// What the gateway keeps beside a partner's settings.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct PartnerState {
-    pub(super) valid_until: Option<Timestamp>,
+/// What to do when a new partner is to have the name of a deleted one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum NameReuse {
+    Warn,
+    Refuse,
 }
 
 impl Operations {
@@ -105,6 +108,16 @@ impl Operations {
         name: Option<&str>,
         input: &Input,
     ) -> Result<Tagged<PartnerView<R>>, Problem> {
+        self.add_partner(tenant, name, input, NameReuse::Warn).await
+    }
+
+    pub(super) async fn add_partner<R: PartnerRole + ToSchema>(
+        &self,
+        tenant: &str,
+        name: Option<&str>,
+        input: &Input,
+        reuse: NameReuse,
+    ) -> Result<Tagged<PartnerView<R>>, Problem> {
         let scope = Scope::Tenant(tenant);
         self.enter(Access::Write, scope).await?;
         let (mut given, xml) = match (input.object(), name) {
@@ -120,11 +133,20 @@ impl Operations {
         let document = combine::<R>(json!({}), imported.as_ref(), given)?;
 
         let mut edit = self.edit(scope).await?;
-        let mut row = vacant(&edit, scope, R::KIND.into(), &document.shared.name, "name").await?;
-        self.save_partner(&mut edit, &mut row, &document, imported).await?;
-        check_count(&edit, tenant, R::KIND, "").await?;
+        let mut row =
+            new_resource(&edit, scope, R::KIND.into(), &document.shared.name, "name").await?;
+        if reuse == NameReuse::Refuse {
+            refuse_used_name(&edit, tenant, &row.id, "").await?;
+        }
+        let inherited = inherited_subs_warning(&edit, &row).await?;
+        save_partner(&mut edit, &mut row, &document, imported).await?;
+        check_keys_of(&edit, tenant, &document.shared).await?;
+        check_partner_count(&edit, tenant, R::KIND, "").await?;
         self.commit(edit).await?;
-        self.get_partner(tenant, &row.id).await
+        let mut created = self.get_partner::<R>(tenant, &row.id).await?;
+        created.view.facts.inherits_subs = inherited.is_some();
+        created.view.facts.warnings.extend(inherited);
+        Ok(created)
     }
 
     pub async fn update_partner<R: PartnerRole + ToSchema>(
@@ -151,7 +173,8 @@ impl Operations {
         let imported = self.import_if_given::<R>(&seen, &mut given, xml).await?;
         let (mut edit, mut row) = self.edit_one(scope, R::KIND.into(), name, input).await?;
         let document = combine::<R>(row.settings()?, imported.as_ref(), given)?;
-        self.save_partner(&mut edit, &mut row, &document, imported).await?;
+        save_partner(&mut edit, &mut row, &document, imported).await?;
+        check_keys_of(&edit, tenant, &document.shared).await?;
         self.commit(edit).await?;
         self.get_partner(tenant, name).await
     }
@@ -168,50 +191,13 @@ impl Operations {
         self.commit(edit).await
     }
 
-    pub(super) async fn save_partner<R: PartnerRole>(
-        &self,
-        edit: &mut Edit,
-        row: &mut Resource,
-        document: &PartnerDocument<R>,
-        imported: Option<Imported>,
-    ) -> Result<(), Problem> {
-        let (settings, tenant) = (&document.shared, row.owner.clone());
-        let details = read_certificates(&settings.certificates)?
-            .iter()
-            .map(CertificateDetails::of)
-            .collect::<Result<Vec<_>, _>>()?;
-        row.due_at =
-            details.iter().map(|details| details.not_after).max().filter(|_| settings.enabled);
-        row.set_settings(document)?;
-        if let Some(imported) = &imported {
-            row.set_state(&PartnerState { valid_until: imported.import.valid_until })?;
-        }
-        edit.save(row).await?;
-        let names = [
-            ("name".to_owned(), Name::Partner { tenant: &tenant, name: &settings.name }),
-            (
-                "entity_id".to_owned(),
-                Name::PartnerEntity {
-                    tenant: &tenant,
-                    kind: R::KIND,
-                    entity_id: &settings.entity_id,
-                },
-            ),
-        ];
-        claim(edit, row, &names, "partner of this tenant").await?;
-        if settings.enabled {
-            spend_links(edit, &tenant, &settings.name).await?;
-        }
-        self.store_import(edit, &tenant, settings, imported).await?;
-        check_keys_of(edit, &tenant, settings).await
-    }
-
     fn partner_view<R: PartnerRole + ToSchema>(
         &self,
         row: &Resource,
         refresh: Option<&Resource>,
     ) -> Result<PartnerView<R>, Problem> {
-        let (PartnerDocument::<R> { shared: settings, role }, now) = (row.settings()?, self.now());
+        let PartnerDocument::<R> { shared: settings, role } = row.settings()?;
+        let now = self.now();
         let certificates = read_certificates(&settings.certificates)?;
         let certificate_details =
             certificates.iter().map(CertificateDetails::of).collect::<Result<Vec<_>, _>>()?;
@@ -235,12 +221,7 @@ impl Operations {
                     .map(|error| format!("The certificate {sha256} cannot be used: {error}.")),
             );
         }
-        warnings.extend(
-            row.state::<PartnerState>()?
-                .valid_until
-                .filter(|end| *end < now)
-                .map(|end| format!("The metadata was valid until {end}.")),
-        );
+        warnings.extend(validity_warning(&settings_with_validity(row)?, now));
         warnings.extend(
             metadata_status
                 .as_ref()
@@ -252,6 +233,7 @@ impl Operations {
             certificate_details,
             metadata_status,
             warnings,
+            inherits_subs: false,
             created_at: row.created_at,
             updated_at: row.updated_at,
         };
@@ -259,23 +241,55 @@ impl Operations {
     }
 }
 
-pub(super) async fn check_count(
+/// The caller checks the certificates that the partner names, before it commits.
+pub(super) async fn save_partner<R: PartnerRole>(
+    edit: &mut Edit,
+    row: &mut Resource,
+    document: &PartnerDocument<R>,
+    imported: Option<Imported>,
+) -> Result<(), Problem> {
+    let settings = &document.shared;
+    let tenant = row.owner.clone();
+    let details = read_certificates(&settings.certificates)?
+        .iter()
+        .map(CertificateDetails::of)
+        .collect::<Result<Vec<_>, _>>()?;
+    row.due_at = details.iter().map(|details| details.not_after).max().filter(|_| settings.enabled);
+    set_if_changed(row, document)?;
+    if let Some(imported) = &imported {
+        let before: MetadataValidity = row.state()?;
+        row.set_state(&before.renewed(imported.import.valid_until, edit.now()))?;
+    }
+    edit.save(row).await?;
+    save_deadline(edit, row).await?;
+    let names = [
+        ("name".to_owned(), Name::Partner { tenant: &tenant, name: &settings.name }),
+        (
+            "entity_id".to_owned(),
+            Name::PartnerEntity { tenant: &tenant, kind: R::KIND, entity_id: &settings.entity_id },
+        ),
+    ];
+    claim(edit, row, &names, "partner of this tenant").await?;
+    if settings.enabled {
+        spend_links(edit, &tenant, &settings.name).await?;
+    }
+    store_import(edit, &tenant, settings, imported).await
+}
+
+pub(super) async fn check_partner_count(
     edit: &Edit,
     tenant: &str,
     kind: PartnerKind,
     field: &str,
 ) -> Result<(), Problem> {
     let resources = edit.resources(Scope::Tenant(tenant));
-    if resources.page(kind.into(), "", MAX_PARTNERS as u64 + 1).await?.len() > MAX_PARTNERS {
-        let message = format!("a tenant has at most {MAX_PARTNERS} partners of each kind");
-        return Err(Problem::conflict(field, message));
-    }
-    Ok(())
+    let count = resources.page(kind.into(), "", MAX_PARTNERS as u64 + 1).await?.len();
+    refuse_over_limit(field, count, MAX_PARTNERS, "partners of each kind")
 }
 
 pub(super) async fn remove(edit: &mut Edit, partner: &Resource) -> Result<(), Problem> {
     edit.delete(partner).await?;
-    for kind in [Kind::PartnerMetadata, Kind::MetadataRefresh] {
+    for kind in [Kind::PartnerMetadata, Kind::MetadataRefresh, Kind::MetadataDeadline] {
         edit.delete(&Resource::new(kind, Scope::Tenant(&partner.owner), &partner.id)).await?;
     }
     Ok(())

@@ -20,7 +20,8 @@ impl Operations {
             return self.list_tenants(paging).await;
         };
         self.caller.require(Access::Read, Scope::Gateway)?;
-        let (tenants, after) = (self.admin.database.resources(Scope::Gateway), paging.after()?);
+        let tenants = self.admin.database.resources(Scope::Gateway);
+        let after = paging.after()?;
         let mut rows = Vec::new();
         for prefix in [text.to_owned(), text.to_lowercase()]
             .into_iter()

@@ -7,7 +7,8 @@ use serde::Serialize;
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{NewCertificate, Operations, claim, missing, vacant};
+use super::reused_names::{remove_from_apps, settle_inheritance};
+use super::{NewCertificate, Operations, claim, hook_secrecy, missing, new_resource};
 use crate::caller::Access;
 use crate::input::patched;
 use crate::{Input, Page, Paging, Problem, Tagged};
@@ -29,6 +30,18 @@ pub struct TenantView {
     pub idp: LocalIdentityProvider,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
+}
+
+/// A tenant that has just been made.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct CreatedTenant {
+    #[serde(flatten)]
+    pub tenant: TenantView,
+    /// What the tenant inherits from a deleted one with the same ID. Absent if there is nothing.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub warnings: Vec<String>,
 }
 
 /// What a partner identity provider needs to know.
@@ -71,6 +84,15 @@ impl Operations {
     }
 
     pub async fn create_tenant(&self, input: &Input) -> Result<Tagged<TenantView>, Problem> {
+        let Tagged { view, etag } = self.create_tenant_with_warnings(input).await?;
+        Ok(Tagged { view: view.tenant, etag })
+    }
+
+    /// As [`Self::create_tenant`], and says when the ID is that of a deleted tenant.
+    pub async fn create_tenant_with_warnings(
+        &self,
+        input: &Input,
+    ) -> Result<Tagged<CreatedTenant>, Problem> {
         self.caller.require(Access::Write, Scope::Gateway)?;
         let mut json = input.object()?;
         let certificate = json
@@ -83,12 +105,13 @@ impl Operations {
             self.prepare_certificate(&settings.id, &certificate).await.map_err(within)?;
 
         let mut edit = self.edit(Scope::Gateway).await?;
-        let mut row = vacant(&edit, Scope::Gateway, Kind::Tenant, &settings.id, "id").await?;
+        let mut row = new_resource(&edit, Scope::Gateway, Kind::Tenant, &settings.id, "id").await?;
         row.set_secret(self.admin.database.keyring(), &random_bytes::<32>())?;
         self.save_tenant(&mut edit, &mut row, &settings).await?;
         self.store_certificate(&mut edit, &settings.id, certificate).await.map_err(within)?;
+        let warnings = settle_inheritance(&mut edit, &settings.id).await?;
         self.commit(edit).await?;
-        Ok(Tagged::new(&row, self.tenant_view(&row)?))
+        Ok(Tagged::new(&row, CreatedTenant { tenant: self.tenant_view(&row)?, warnings }))
     }
 
     pub async fn update_tenant(
@@ -103,10 +126,16 @@ impl Operations {
             .await?
             .ok_or_else(|| missing(Kind::Tenant, id))?;
         input.check_version(&row)?;
-        let before = self.tenant_view(&row)?;
-        let settings = patched(&before.settings, &before, input.object()?, &["id"])?;
+        let before: TenantSettings = row.settings()?;
+        let mut patch = input.object()?;
+        // The answer that made the tenant can be sent back, like any other.
+        patch.remove("warnings");
+        if self.caller.is_limited_to_a_tenant() {
+            hook_secrecy::unmask_patch(&mut patch, &before)?;
+        }
+        let settings = patched(&before, &self.tenant_view(&row)?, patch, &["id"])?;
         if let Some(field) =
-            settings.operator_change(&before.settings).filter(|_| !self.caller.is_operator())
+            settings.operator_change(&before).filter(|_| !self.caller.is_operator())
         {
             return Err(Problem::forbidden("only the operator may change this").at(field));
         }
@@ -115,10 +144,16 @@ impl Operations {
         Ok(Tagged::new(&row, self.tenant_view(&row)?))
     }
 
-    /// Takes its partners, certificates, API keys and sessions with it.
+    /// Takes its partners, certificates, API keys and sessions with it, and leaves every app's
+    /// `tenants`.
     pub async fn delete_tenant(&self, id: &str, input: &Input) -> Result<(), Problem> {
         self.caller.require(Access::Write, Scope::Tenant(id))?;
-        self.delete(Scope::Gateway, Kind::Tenant, id, input).await
+        let (mut edit, row) = self.edit_one(Scope::Gateway, Kind::Tenant, id, input).await?;
+        edit.delete(&row).await?;
+        remove_from_apps(&mut edit, id).await?;
+        self.commit(edit).await?;
+        self.admin.database.tenant_history(&row).delete_all_logins().await?;
+        Ok(())
     }
 
     pub(super) async fn save_tenant(
@@ -165,7 +200,10 @@ impl Operations {
     }
 
     pub(super) fn tenant_view(&self, row: &Resource) -> Result<TenantView, Problem> {
-        let settings = row.settings()?;
+        let mut settings = row.settings()?;
+        if self.caller.is_limited_to_a_tenant() {
+            hook_secrecy::hide_in_settings(&mut settings);
+        }
         let urls = TenantUrls::new(&self.admin.federation.options.public_url, &settings);
         Ok(TenantView {
             settings,

@@ -119,7 +119,7 @@ impl Operations {
         };
         let der = self
             .admin
-            .heavy(move || Ok(PrivateKey::generate(kind, bits)?.danger_to_der()?))
+            .run_slow_work(move || Ok(PrivateKey::generate(kind, bits)?.danger_to_der()?))
             .await?;
         let mut row = Resource::new(Kind::TokenKey, Scope::Gateway, &random_hex::<8>());
         row.set_settings(settings)?;

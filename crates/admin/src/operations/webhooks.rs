@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Operations, give_to};
+use super::{Operations, bind_to_tenant};
 use crate::caller::Access;
 use crate::input::patched;
 use crate::{Input, Page, Paging, Problem, Tagged};
@@ -96,11 +96,9 @@ impl Operations {
                 format_args!("there can be at most {MAX_WEBHOOKS} webhooks"),
             ));
         }
-        let (mut row, secret) = (
-            Resource::new(Kind::Webhook, Scope::Gateway, &random_hex::<8>()),
-            random_bytes::<32>(),
-        );
-        give_to(&edit, &mut row, settings.tenant.as_deref()).await?;
+        let mut row = Resource::new(Kind::Webhook, Scope::Gateway, &random_hex::<8>());
+        let secret = random_bytes::<32>();
+        bind_to_tenant(&edit, &mut row, settings.tenant.as_deref()).await?;
         row.set_settings(&settings)?;
         row.set_secret(self.admin.database.keyring(), &secret)?;
         edit.save(&mut row).await?;
@@ -134,8 +132,8 @@ impl Operations {
         id: &str,
         paging: &Paging,
     ) -> Result<Page<DeliveryView>, Problem> {
-        let (webhook, after) =
-            (self.read(Scope::Gateway, Kind::Webhook, id).await?, paging.after()?);
+        let webhook = self.read(Scope::Gateway, Kind::Webhook, id).await?;
+        let after = paging.after()?;
         let rows = self
             .admin
             .database

@@ -34,8 +34,8 @@ impl Call {
                 .get(name)
                 .map(|value: &HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned())
         };
-        let (authorization, if_match) =
-            (header(AUTHORIZATION).unwrap_or_default(), header(IF_MATCH));
+        let authorization = header(AUTHORIZATION).unwrap_or_default();
+        let if_match = header(IF_MATCH);
         let key = authorization
             .split_once(' ')
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
@@ -91,7 +91,8 @@ pub(super) struct ProblemBody<'a> {
 }
 
 pub(super) fn problem_response(admin: &Admin, problem: &Problem) -> Response {
-    let (reference, code) = (admin.federation.new_reference(), problem.code.name);
+    let reference = admin.federation.new_reference();
+    let code = problem.code.name;
     let status = StatusCode::from_u16(problem.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
     // A driver's error may name hosts and users, which a tenant's administrator is not to see.
     let detail = if status.is_server_error() {

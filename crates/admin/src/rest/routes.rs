@@ -35,6 +35,12 @@ views!(SessionSummary, EndedSessions, LoginChallenge, LogoutChallenge, NextStep)
 
 views!(LoginView, Erased, AuditView, WebhookView, DeliveryView, SetupLinkView);
 
+impl View for CreatedTenant {
+    fn schema(schemas: &mut Schemas) -> Value {
+        schemas.of::<Self>()
+    }
+}
+
 impl<R: PartnerRole + ToSchema> View for PartnerView<R> {
     fn schema(schemas: &mut Schemas) -> Value {
         json!({ "allOf": [schemas.of::<PartnerSettings>(), schemas.of::<R>(), schemas.of::<PartnerFacts>()] })
@@ -67,7 +73,7 @@ fn tenants(api: &mut Table) {
         });
     api.route("POST /tenants", "create_tenant", "Create a tenant with its key pair")
         .creates(Schemas::of::<NewTenant>)
-        .to(|call| async move { call.operations.create_tenant(&call.input).await });
+        .to(|call| async move { call.operations.create_tenant_with_warnings(&call.input).await });
     api.route("GET /tenants/{tenant}", "get_tenant", "Read a tenant")
         .to(|call| async move { call.operations.get_tenant(&call.tenant).await });
     api.route("PATCH /tenants/{tenant}", "update_tenant", "Change a tenant")
@@ -88,10 +94,8 @@ fn tenants(api: &mut Table) {
 fn partners<R: PartnerRole + ToSchema>(api: &mut Table, tag: &'static str) {
     api.tag = tag;
     let plural = tag.to_lowercase();
-    let (all, id) = (
-        format!("/tenants/{{tenant}}/{}", plural.replace(' ', "-")),
-        plural.trim_end_matches('s').replace(' ', "_"),
-    );
+    let all = format!("/tenants/{{tenant}}/{}", plural.replace(' ', "-"));
+    let id = plural.trim_end_matches('s').replace(' ', "_");
     let new = |schemas: &mut Schemas| json!({ "allOf": [schemas.of::<PartnerSettings>(), schemas.of::<R>(), schemas.of::<PartnerSource>()] });
     api.route(&format!("GET {all}"), &format!("list_{id}s"), &format!("List {plural}")).paged()
         .to(|call| async move { call.operations.list_partners::<R>(&call.tenant, &call.paging()).await });

@@ -174,7 +174,7 @@ impl Route<'_> {
         Self { status: StatusCode::CREATED, ..self.body(schema) }
     }
 
-    /// Any of the fields that made the resource may stand in the patch.
+    /// Any of the fields that made the resource may appear in the patch.
     pub(super) fn patches(mut self) -> Self {
         let schema = json!({ "type": "object", "description": "A JSON merge patch of the settings. Null restores a default." });
         let content = json!({ "application/merge-patch+json": { "schema": schema }, "application/json": { "schema": schema } });

@@ -20,7 +20,7 @@ pub enum SecretRef {
     Env(String),
     /// A path, relative to the configuration file.
     File(String),
-    /// As `samlgate export` writes it: encrypted with the master key, for this one place.
+    /// As `samlgate export` writes it: encrypted with the master key, and bound to its tenant and resource.
     Sealed(String),
     /// A name that an embedding application's own loader knows.
     External(String),

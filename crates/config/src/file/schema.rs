@@ -24,7 +24,8 @@ impl Definitions {
 
 /// One closed object with the fields of all `parts`, and `more`.
 fn object<const N: usize>(parts: [Value; N], more: Value) -> Value {
-    let (mut properties, mut required) = (Map::new(), Vec::new());
+    let mut properties = Map::new();
+    let mut required = Vec::new();
     for part in parts.iter().chain([&json!({ "properties": more })]) {
         properties
             .extend(part.get("properties").and_then(Value::as_object).cloned().unwrap_or_default());

@@ -108,7 +108,7 @@ fn without_comments(text: &str) -> Option<String> {
     String::from_utf8(bytes.collect()).ok()
 }
 
-/// Reads a value, and refuses a key that stands twice.
+/// Reads a value, and refuses a key that appears twice.
 struct Tree;
 
 impl<'de> DeserializeSeed<'de> for Tree {

@@ -22,6 +22,19 @@ pub struct Import {
     pub cache_duration: Option<Duration>,
 }
 
+/// What a metadata document that could be read says of one partner.
+#[doc(hidden)]
+#[derive(Debug)]
+pub enum MetadataLookup {
+    Found(Box<Import>),
+    /// The document does not hold the partner, or not in its role.
+    Absent {
+        fault: Fault,
+        /// When the last of the document's entities expires, if all of them do.
+        valid_until: Option<Timestamp>,
+    },
+}
+
 /// Finds the partner in `xml`: by the entity ID in `settings`, else as the only one of its kind.
 pub fn import_metadata(
     xml: &[u8],
@@ -29,6 +42,20 @@ pub fn import_metadata(
     settings: &PartnerSettings,
     limits: &Limits,
 ) -> Result<Import, Fault> {
+    match look_up_partner(xml, kind, settings, limits)? {
+        MetadataLookup::Found(import) => Ok(*import),
+        MetadataLookup::Absent { fault, .. } => Err(fault),
+    }
+}
+
+/// As [`import_metadata`], but tells a document without the partner from one that is unusable.
+#[doc(hidden)]
+pub fn look_up_partner(
+    xml: &[u8],
+    kind: PartnerKind,
+    settings: &PartnerSettings,
+    limits: &Limits,
+) -> Result<MetadataLookup, Fault> {
     let pinned = read_certificates(&settings.metadata_signing_certificates)?;
     let policy = AlgorithmPolicy {
         allow_legacy_crypto: settings.allow_legacy_crypto,
@@ -37,6 +64,9 @@ pub fn import_metadata(
     let verifier =
         (!pinned.is_empty()).then_some(Verifier { certificates: &pinned, policy: &policy });
     let mut entities = metadata::read(xml, verifier.as_ref(), limits)?;
+    let ends: Option<Vec<_>> = entities.iter().map(|entity| entity.valid_until).collect();
+    let valid_until = ends.and_then(|ends| ends.into_iter().max());
+    let absent = |fault| Ok(MetadataLookup::Absent { fault, valid_until });
 
     let wanted = settings.entity_id.trim();
     if !wanted.is_empty() {
@@ -45,22 +75,24 @@ pub fn import_metadata(
         let others = if entities.len() > 1 { " and others" } else { "" };
         entities.retain(|entity| entity.entity_id == wanted);
         if entities.is_empty() {
-            return Err(unusable("the metadata does not hold this entity_id")
-                .compared(wanted, format_args!("{first}{others}")));
+            return absent(
+                unusable("the metadata does not hold this entity_id")
+                    .compared(wanted, format_args!("{first}{others}")),
+            );
         }
     }
     let mut found: Vec<_> =
         entities.into_iter().filter_map(|entity| Import::of(entity, kind)).collect();
     match (found.pop(), found.len(), kind) {
-        (Some(import), 0, _) => Ok(import),
+        (Some(import), 0, _) => Ok(MetadataLookup::Found(Box::new(import))),
         (Some(_), others, _) => Err(unusable(&format!(
             "the metadata holds {} such entities; pick one with entity_id",
             others + 1
         ))),
-        (None, _, PartnerKind::IdentityProvider) => Err(unusable(
+        (None, _, PartnerKind::IdentityProvider) => absent(unusable(
             "this is not the metadata of a SAML 2.0 identity provider; it may be a service provider's",
         )),
-        (None, _, PartnerKind::ServiceProvider) => Err(unusable(
+        (None, _, PartnerKind::ServiceProvider) => absent(unusable(
             "this is not the metadata of a SAML 2.0 service provider; it may be an identity provider's",
         )),
     }
@@ -91,17 +123,17 @@ impl Import {
         let logout = front_channel(&role.logout, chosen("/logout/binding"));
         let resolution = of_binding(&role.artifact_resolution, Binding::Soap);
         let resolution: Vec<_> = resolution
-            .map(|place| json!({ "url": place.location, "index": place.index.unwrap_or(0) }))
+            .map(|endpoint| json!({ "url": endpoint.location, "index": endpoint.index.unwrap_or(0) }))
             .collect();
         let mut patch = json!({
             "entity_id": self.entity_id,
             "certificates": pems(&role.signing_certificates)?,
             "encryption_certificates": pems(&role.encryption_certificates)?,
             "logout": {
-                "url": logout.map(|(_, place)| &place.location),
-                "response_url": logout.and_then(|(_, place)| place.response_location.as_ref()),
+                "url": logout.map(|(_, endpoint)| &endpoint.location),
+                "response_url": logout.and_then(|(_, endpoint)| endpoint.response_location.as_ref()),
                 "binding": logout.map(|(binding, _)| binding),
-                "soap_url": of_binding(&role.logout, Binding::Soap).next().map(|place| &place.location),
+                "soap_url": of_binding(&role.logout, Binding::Soap).next().map(|endpoint| &endpoint.location),
             },
             "artifact": { "resolution_services": resolution },
         });
@@ -122,34 +154,39 @@ impl Import {
         &self,
         chosen: Option<Binding>,
     ) -> Result<Vec<(&'static str, Value)>, Fault> {
-        let (binding, place) = front_channel(&self.role.login, chosen).ok_or_else(|| {
+        let (binding, endpoint) = front_channel(&self.role.login, chosen).ok_or_else(|| {
             unusable("the metadata has no SingleSignOnService for HTTP-Redirect or HTTP-POST")
         })?;
         if self.role.signing_certificates.is_empty() {
             return Err(unusable("the metadata has no signing certificate"));
         }
-        let mut fields = vec![("sso_url", json!(place.location)), ("sso_binding", json!(binding))];
+        let mut fields =
+            vec![("sso_url", json!(endpoint.location)), ("sso_binding", json!(binding))];
         fields.extend(self.role.requests_signed.then_some(("sign_requests", json!(true))));
         Ok(fields)
     }
 
     fn service_provider_fields(&self) -> Result<Vec<(&'static str, Value)>, Fault> {
-        let usable = |place: &Endpoint| {
-            Binding::from_uri(&place.binding)
+        let usable = |endpoint: &Endpoint| {
+            Binding::from_uri(&endpoint.binding)
                 .filter(|binding| matches!(binding, Binding::Post | Binding::Artifact))
         };
-        let mut places: Vec<_> =
-            self.role.login.iter().filter_map(|place| Some((usable(place)?, place))).collect();
+        let mut endpoints: Vec<_> = self
+            .role
+            .login
+            .iter()
+            .filter_map(|endpoint| Some((usable(endpoint)?, endpoint)))
+            .collect();
         // The default is the first that says so, else the first that does not deny it (Metadata 2.2.3).
-        places.sort_by_key(|(_, place)| {
-            place.is_default.map_or(1, |is_default| if is_default { 0 } else { 2 })
+        endpoints.sort_by_key(|(_, endpoint)| {
+            endpoint.is_default.map_or(1, |is_default| if is_default { 0 } else { 2 })
         });
-        if places.is_empty() {
+        if endpoints.is_empty() {
             return Err(unusable(
                 "the metadata has no AssertionConsumerService for HTTP-POST or HTTP-Artifact",
             ));
         }
-        let services = places.iter().map(|(binding, place)| json!({ "url": place.location, "binding": binding, "index": place.index }));
+        let services = endpoints.iter().map(|(binding, endpoint)| json!({ "url": endpoint.location, "binding": binding, "index": endpoint.index }));
         let mut fields = vec![("assertion_consumer_services", services.collect())];
         fields.extend(self.role.requests_signed.then_some(("want_requests_signed", json!(true))));
         fields.extend(self.role.want_assertions_signed.then_some(("sign_assertion", json!(true))));
@@ -185,15 +222,15 @@ impl Import {
     }
 }
 
-fn of_binding(places: &[Endpoint], binding: Binding) -> impl Iterator<Item = &Endpoint> {
-    places.iter().filter(move |place| place.binding == binding.uri())
+fn of_binding(endpoints: &[Endpoint], binding: Binding) -> impl Iterator<Item = &Endpoint> {
+    endpoints.iter().filter(move |endpoint| endpoint.binding == binding.uri())
 }
 
-fn front_channel(places: &[Endpoint], chosen: Option<Binding>) -> Option<(Binding, &Endpoint)> {
+fn front_channel(endpoints: &[Endpoint], chosen: Option<Binding>) -> Option<(Binding, &Endpoint)> {
     let preferred = chosen.into_iter().chain([Binding::Redirect, Binding::Post, Binding::Artifact]);
     preferred
         .filter(|binding| *binding != Binding::Soap)
-        .find_map(|binding| Some((binding, of_binding(places, binding).next()?)))
+        .find_map(|binding| Some((binding, of_binding(endpoints, binding).next()?)))
 }
 
 /// A key of a kind that cannot be used is skipped, as long as another remains.

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub use algorithms::AlgorithmSettings;
 pub use identity_provider::{IdentityProviderRole, RequestOptions, UserNameHint};
-pub use import::{Import, import_metadata};
+pub use import::{Import, MetadataLookup, import_metadata, look_up_partner};
 use samlgate_protocol::xmlsec::{
     AlgorithmPolicy, Certificate, Encrypter, KeyKind, Signer, Verifier, XmlBuilder,
 };

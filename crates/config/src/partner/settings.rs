@@ -26,10 +26,10 @@ pub struct PartnerSettings {
     pub metadata_signing_certificates: Vec<String>,
     /// Lets logins go on when pinned metadata is past its `validUntil` or has dropped the partner.
     pub allow_stale_metadata: bool,
-    /// What the last import found. It is kept beside the settings, and nobody can set it.
+    /// What the last import found, if that is known. It is not a setting, and is stored apart.
     #[doc(hidden)]
     #[serde(skip)]
-    pub metadata_validity: MetadataValidity,
+    pub metadata_validity: Option<MetadataValidity>,
     /// The partner's signing certificates, as PEM or base64. Every one is trusted.
     pub certificates: Vec<String>,
     /// What is encrypted for; by default `certificates`. The first with an RSA key is used.
@@ -61,7 +61,7 @@ impl Default for PartnerSettings {
             metadata_url: None,
             metadata_signing_certificates: Vec::new(),
             allow_stale_metadata: false,
-            metadata_validity: MetadataValidity::default(),
+            metadata_validity: None,
             certificates: Vec::new(),
             encryption_certificates: Vec::new(),
             signing_certificate: None,

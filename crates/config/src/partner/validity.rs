@@ -33,32 +33,51 @@ pub enum MetadataTrouble {
     Withdrawn { since: Timestamp },
 }
 
+impl MetadataValidity {
+    /// After a good copy has been read.
+    #[must_use]
+    pub fn renewed(self, valid_until: Option<Timestamp>, now: Timestamp) -> Self {
+        let seen_before = self.first_seen_at.filter(|_| self.valid_until == valid_until);
+        Self { valid_until, first_seen_at: seen_before.or(Some(now)), withdrawn_at: None }
+    }
+}
+
 impl PartnerSettings {
     /// None for metadata that is in order, and for metadata that no pinned key has signed.
     #[doc(hidden)]
     pub fn metadata_trouble(&self, now: Timestamp) -> Option<MetadataTrouble> {
-        if self.metadata_signing_certificates.is_empty() {
-            return None;
-        }
-        if let Some(since) = self.metadata_validity.withdrawn_at {
+        let validity = self.pinned_validity()?;
+        if let Some(since) = validity.withdrawn_at {
             return Some(MetadataTrouble::Withdrawn { since });
         }
-        let valid_until = self.metadata_validity.valid_until?;
+        let valid_until = validity.valid_until?;
         if valid_until < now {
             return Some(MetadataTrouble::Expired { valid_until });
         }
-        (valid_until.since(now) < self.notice_before(valid_until))
-            .then_some(MetadataTrouble::Expiring { valid_until })
+        (self.metadata_trouble_from()? <= now).then_some(MetadataTrouble::Expiring { valid_until })
     }
 
-    /// Many feeds are valid for only days and are signed again daily. Such a feed deserves a
-    /// warning only once half of its time has passed without a newer copy.
-    fn notice_before(&self, valid_until: Timestamp) -> Duration {
-        if self.metadata_url.is_none() {
-            return LONGEST_NOTICE;
+    /// When [`Self::metadata_trouble`] begins to report something, unless a newer copy comes.
+    #[doc(hidden)]
+    pub fn metadata_trouble_from(&self) -> Option<Timestamp> {
+        let validity = self.pinned_validity()?;
+        if validity.withdrawn_at.is_some() {
+            return validity.withdrawn_at;
         }
-        let lifetime = self.metadata_validity.first_seen_at.map(|seen| valid_until.since(seen));
-        (lifetime.unwrap_or_default() / 2).clamp(SHORTEST_NOTICE, LONGEST_NOTICE)
+        let valid_until = validity.valid_until?;
+        if self.metadata_url.is_none() {
+            return Some(valid_until - LONGEST_NOTICE);
+        }
+        // Many feeds are valid for only days and are signed again daily. Such a feed deserves a
+        // warning only once half of its time has passed without a newer copy.
+        let lifetime = validity.first_seen_at.map(|seen| valid_until.since(seen));
+        Some(
+            valid_until - (lifetime.unwrap_or_default() / 2).clamp(SHORTEST_NOTICE, LONGEST_NOTICE),
+        )
+    }
+
+    fn pinned_validity(&self) -> Option<MetadataValidity> {
+        self.metadata_validity.filter(|_| !self.metadata_signing_certificates.is_empty())
     }
 }
 

@@ -18,7 +18,7 @@ pub struct TenantSettings {
     pub enabled: bool,
     /// Email domains that lead to this tenant, and in which `email_verified` is true.
     pub domains: Vec<String>,
-    /// The tenant's own host name. Its endpoints then stand there, at `/SAML/…`.
+    /// The tenant's own host name. Its endpoints are then served there, at `/SAML/…`.
     pub hostname: Option<String>,
     /// By default the URL of the SP metadata.
     pub sp_entity_id: Option<String>,

@@ -55,7 +55,8 @@ async fn assert_signs_with(
 
 #[tokio::test]
 async fn keys_are_read_from_beside_the_file() {
-    let (folder, pair) = (tempfile::tempdir().unwrap(), key_pair());
+    let folder = tempfile::tempdir().unwrap();
+    let pair = key_pair();
     let certificate = pair.certificate().to_pem().unwrap().into_bytes();
     let pem = [certificate, pair.key().unwrap().danger_to_pem().unwrap()].concat();
     std::fs::write(folder.path().join("own.pem"), pem).unwrap();
@@ -65,7 +66,8 @@ async fn keys_are_read_from_beside_the_file() {
 
 #[tokio::test]
 async fn the_certificate_loader_can_be_replaced() {
-    let (folder, pair) = (tempfile::tempdir().unwrap(), key_pair());
+    let folder = tempfile::tempdir().unwrap();
+    let pair = key_pair();
     let file = file(&folder, "{external: slot-1}");
     let refusal = file.load(&"https://app.example".parse().unwrap(), &file.loader()).unwrap_err();
     assert_eq!(refusal.line, Some(5));

@@ -3,6 +3,7 @@
 
 mod file;
 mod mapping;
+mod pinned_metadata;
 mod profile;
 mod resolver;
 mod settings;

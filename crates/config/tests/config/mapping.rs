@@ -13,7 +13,8 @@ fn mapped(rules: Value) -> Result<Value, &'static str> {
 
 #[test]
 fn each_rule_has_its_effect() {
-    let (a, b) = (json!(["1", "2"]), json!(["x; Y;"]));
+    let a = json!(["1", "2"]);
+    let b = json!(["x; Y;"]);
     for (rule, expected) in [
         (json!({ "rule": "clear" }), json!([null, {}])),
         (json!({ "rule": "constant", "value": "z" }), json!(["z", { "a": a, "b": b }])),

@@ -32,6 +32,7 @@ impl ConfigurationSource for Counting {
     }
 
     async fn tenant_id(&self, _: &TenantName) -> Result<Option<String>, Fault> {
+        self.0.fetch_add(1, SeqCst);
         Ok(None)
     }
 
@@ -59,4 +60,17 @@ async fn does_not_cache_a_load_that_a_change_overtook() {
         resolver.invalidate(&Stale::Tenant("a".into()))
     });
     assert_eq!([overtaken, load_number(&resolver).await], ["0", "1"]);
+}
+
+#[tokio::test]
+async fn remembers_that_nobody_owns_a_domain_until_any_change() {
+    let source = Arc::new(Counting::default());
+    let resolver = Resolver::new(source.clone(), 10);
+    for _ in 0..2 {
+        assert_eq!(resolver.owner_of_domain("free.example").await, Ok(None));
+    }
+    assert_eq!(source.0.load(SeqCst), 1);
+    resolver.invalidate(&Stale::Tenant("other".into()));
+    assert_eq!(resolver.owner_of_domain("free.example").await, Ok(None));
+    assert_eq!(source.0.load(SeqCst), 2);
 }

@@ -139,7 +139,8 @@ impl FlowStore for MysqlStore {
     }
 
     async fn insert(&self, key: &str, value: &[u8], lifetime: Lifetime) -> Result<bool, Fault> {
-        let (end, now) = (lifetime.expires_at.unix_millis(), lifetime.now.unix_millis());
+        let end = lifetime.expires_at.unix_millis();
+        let now = lifetime.now.unix_millis();
         Ok(self.write(INSERT, (value, end, key)).await? == 1
             || self.write(REUSE, (value, end, key, now)).await? == 1)
     }
@@ -151,7 +152,8 @@ impl FlowStore for MysqlStore {
         new: &[u8],
         lifetime: Lifetime,
     ) -> Result<bool, Fault> {
-        let (end, now) = (lifetime.expires_at.unix_millis(), lifetime.now.unix_millis());
+        let end = lifetime.expires_at.unix_millis();
+        let now = lifetime.now.unix_millis();
         Ok(self.write(REPLACE, (new, end, key, old, now)).await? == 1)
     }
 

@@ -28,6 +28,8 @@ pub struct Change {
     /// The settings as JSON.
     pub before: Option<String>,
     pub after: Option<String>,
+    /// What whoever makes the change should know. It is not stored.
+    pub warnings: Vec<String>,
 }
 
 impl Change {
@@ -40,7 +42,7 @@ impl Change {
         now: Timestamp,
     ) -> Result<(), Fault> {
         let mut events = Vec::new();
-        for (index, Self { tenant, kind, id, action, before, after }) in
+        for (index, Self { tenant, kind, id, action, before, after, .. }) in
             changes.into_iter().enumerate()
         {
             let entry_id = format!("{revision:012x}{index:04x}");
@@ -64,34 +66,19 @@ impl Change {
     }
 }
 
-/// Which entries are wanted.
-#[derive(Clone, Debug, Default)]
-pub struct AuditFilter<'a> {
-    /// A tenant's ID with the time that it was made, since an earlier tenant may have had the ID.
-    /// None reaches every entry, and is for the operator.
-    pub tenant: Option<(&'a str, Timestamp)>,
-    /// Only entries whose ID is less.
-    pub before: Option<String>,
-}
-
 impl Database {
-    /// The newest first.
-    pub async fn audit(
+    /// The newest first. `tenant` is an ID with the time from which it has been this tenant's.
+    pub(super) async fn audit_entries(
         &self,
-        filter: &AuditFilter<'_>,
+        tenant: Option<(&str, Timestamp)>,
+        before: Option<&str>,
         limit: u64,
     ) -> Result<Vec<AuditEntry>, Fault> {
         let condition = Condition::all()
-            .add_option(filter.tenant.map(|(id, _)| Column::Tenant.eq(id)))
-            .add_option(filter.tenant.map(|(_, since)| Column::MadeAt.gte(since.unix_millis())))
-            .add_option(filter.before.as_ref().map(|before| Column::Id.lt(before)));
-        bounded(
-            Entity::find()
-                .filter(condition)
-                .order_by_desc(Column::Id)
-                .limit(limit)
-                .all(&self.pools.reader),
-        )
-        .await
+            .add_option(tenant.map(|(id, _)| Column::Tenant.eq(id)))
+            .add_option(tenant.map(|(_, since)| Column::MadeAt.gte(since.unix_millis())))
+            .add_option(before.map(|before| Column::Id.lt(before)));
+        let entries = Entity::find().filter(condition).order_by_desc(Column::Id).limit(limit);
+        bounded(entries.all(&self.pools.reader)).await
     }
 }

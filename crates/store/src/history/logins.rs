@@ -34,11 +34,14 @@ pub struct NewStep {
     pub event: Option<Event>,
 }
 
-/// Which records are wanted. What is `None` does not narrow them.
+/// A record with its steps in order.
+#[doc(hidden)]
+pub type LoginRecord = (LoginSummary, Vec<LoginStep>);
+
+/// Which of a handle's records are wanted. What is `None` does not narrow them.
+#[doc(hidden)]
 #[derive(Clone, Debug, Default)]
-pub struct LoginFilter<'a> {
-    /// None reaches every tenant, and is for the operator.
-    pub tenant_uid: Option<&'a str>,
+pub struct LoginQuery<'a> {
     pub id: Option<&'a str>,
     pub kind: Option<&'a str>,
     pub outcome: Option<&'a str>,
@@ -50,14 +53,25 @@ pub struct LoginFilter<'a> {
     pub before: Option<String>,
 }
 
-impl LoginFilter<'_> {
-    fn condition(&self) -> Condition {
+/// Whose records a statement reaches.
+#[derive(Clone, Copy)]
+pub(super) enum Reach<'a> {
+    Tenant { uid: &'a str },
+    AllTenants,
+}
+
+impl LoginQuery<'_> {
+    fn condition(&self, reach: Reach<'_>) -> Condition {
         let equal = |column: Column, value: Option<&str>| {
             value
                 .map(|value| if is_storable(value) { column.eq(value) } else { Expr::value(false) })
         };
+        let tenant_uid = match reach {
+            Reach::Tenant { uid } => Some(uid),
+            Reach::AllTenants => None,
+        };
         Condition::all()
-            .add_option(equal(Column::TenantUid, self.tenant_uid))
+            .add_option(equal(Column::TenantUid, tenant_uid))
             .add_option(equal(Column::Id, self.id))
             .add_option(equal(Column::Kind, self.kind))
             .add_option(equal(Column::Outcome, self.outcome))
@@ -72,8 +86,9 @@ impl LoginFilter<'_> {
 impl Database {
     /// Stores steps, and queues their events, in one transaction.
     pub async fn record(&self, steps: Vec<NewStep>, now: Timestamp) -> Result<(), Fault> {
-        let (mut summaries, mut rows, mut events) =
-            (BTreeMap::<String, LoginSummary>::new(), Vec::new(), Vec::new());
+        let mut summaries = BTreeMap::<String, LoginSummary>::new();
+        let mut rows = Vec::new();
+        let mut events = Vec::new();
         for NewStep { summary, step, event } in steps {
             let known = summaries.remove(&summary.id);
             summaries.insert(summary.id.clone(), known.into_iter().fold(summary, merged));
@@ -96,20 +111,21 @@ impl Database {
     }
 
     /// The newest first, each with its steps in order. Only a look-up by ID reads the kept XML.
-    pub async fn logins(
+    pub(super) async fn find_logins(
         &self,
-        filter: &LoginFilter<'_>,
+        reach: Reach<'_>,
+        query: &LoginQuery<'_>,
         limit: u64,
-    ) -> Result<Vec<(LoginSummary, Vec<LoginStep>)>, Fault> {
+    ) -> Result<Vec<LoginRecord>, Fault> {
         let found =
-            Entity::find().filter(filter.condition()).order_by_desc(Column::Id).limit(limit);
+            Entity::find().filter(query.condition(reach)).order_by_desc(Column::Id).limit(limit);
         let found = bounded(found.all(&self.pools.reader)).await?;
         let steps = step::Entity::find()
             .filter(step::Column::LoginId.is_in(found.iter().map(|summary| &summary.id)))
             .order_by_asc(step::Column::Id)
             .select_only()
             .columns([step::Column::LoginId, step::Column::Id, step::Column::Content]);
-        let steps = match filter.id {
+        let steps = match query.id {
             Some(_) => steps.column(step::Column::SealedXml),
             None => steps.column_as(Expr::cust("NULL"), "sealed_xml"),
         };
@@ -117,27 +133,36 @@ impl Database {
         for step in bounded(steps.all(&self.pools.reader)).await? {
             steps_of.entry(step.login_id.clone()).or_default().push(step);
         }
-        Ok(found
-            .into_iter()
-            .map(|summary| (steps_of.remove(&summary.id).unwrap_or_default(), summary))
-            .map(|(steps, summary)| (summary, steps))
-            .collect())
+        let with_steps = |summary: LoginSummary| {
+            let steps = steps_of.remove(&summary.id).unwrap_or_default();
+            (summary, steps)
+        };
+        Ok(found.into_iter().map(with_steps).collect())
     }
 
-    pub async fn count_logins(&self, filter: &LoginFilter<'_>) -> Result<u64, Fault> {
+    pub(super) async fn count_matching_logins(
+        &self,
+        reach: Reach<'_>,
+        query: &LoginQuery<'_>,
+    ) -> Result<u64, Fault> {
         bounded(sea_orm::PaginatorTrait::count(
-            Entity::find().filter(filter.condition()),
+            Entity::find().filter(query.condition(reach)),
             &self.pools.reader,
         ))
         .await
     }
 
     /// Deletes in small batches, so that logins never wait long. Returns how many.
-    pub async fn delete_logins(&self, filter: &LoginFilter<'_>) -> Result<u64, Fault> {
-        let (writer, mut deleted) = (&self.pools.writer, 0);
+    pub(super) async fn delete_matching_logins(
+        &self,
+        reach: Reach<'_>,
+        query: &LoginQuery<'_>,
+    ) -> Result<u64, Fault> {
+        let writer = &self.pools.writer;
+        let mut deleted = 0;
         loop {
             let batch = Entity::find()
-                .filter(filter.condition())
+                .filter(query.condition(reach))
                 .select_only()
                 .column(Column::Id)
                 .limit(DELETE_BATCH);
@@ -164,12 +189,8 @@ impl Database {
                 .exec(&self.pools.writer),
         )
         .await?;
-        self.delete_logins(&LoginFilter {
-            tenant_uid: Some(tenant_uid),
-            subject_hash: Some(hash),
-            ..LoginFilter::default()
-        })
-        .await
+        let query = LoginQuery { subject_hash: Some(hash), ..LoginQuery::default() };
+        self.delete_matching_logins(Reach::Tenant { uid: tenant_uid }, &query).await
     }
 
     /// Keeps a tenant's newest `cap` records.
@@ -183,13 +204,8 @@ impl Database {
         else {
             return Ok(());
         };
-        self.delete_logins(&LoginFilter {
-            tenant_uid: Some(tenant_uid),
-            before: Some(last_kept),
-            ..LoginFilter::default()
-        })
-        .await
-        .map(drop)
+        let older = LoginQuery { before: Some(last_kept), ..LoginQuery::default() };
+        self.delete_matching_logins(Reach::Tenant { uid: tenant_uid }, &older).await.map(drop)
     }
 }
 
@@ -230,7 +246,8 @@ async fn upsert(
         _ => format!("excluded.{column}"),
     };
     let unless = |column: &str, tested: &str, value: &str| {
-        let (tested, new) = (new(tested), new(column));
+        let tested = new(tested);
+        let new = new(column);
         Expr::cust(format!("CASE WHEN {tested} = '{value}' THEN logins.{column} ELSE {new} END"))
     };
     let on_conflict = OnConflict::column(Column::Id)

@@ -1,16 +1,21 @@
 //! What has happened: records of logins and logouts, the audit log, and the outbox of webhooks.
 
 mod audit;
+mod compat;
+mod handles;
 mod logins;
 mod outbox;
 mod tables;
+mod used_names;
 
-pub use audit::Change;
-pub use audit::{AuditEntry, AuditFilter};
-pub use logins::{LoginFilter, LoginStep, LoginSummary, NewStep};
+pub use audit::{AuditEntry, Change};
+pub use compat::{AuditFilter, LoginFilter};
+pub use handles::{GatewayHistory, HistoryReader, TenantHistory};
+pub use logins::{LoginQuery, LoginRecord, LoginStep, LoginSummary, NewStep};
 pub use outbox::{Delivery, Event};
 use samlgate_config::secret_hash;
 use samlgate_protocol::Timestamp;
+pub use used_names::UsedNames;
 
 /// The start of the IDs that are made at `time`. IDs of records sort by age.
 pub fn id_prefix(time: Timestamp) -> String {

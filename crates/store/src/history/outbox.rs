@@ -173,20 +173,20 @@ impl Database {
         webhook_uid: &str,
         which: impl Into<Condition>,
         age: Column,
-        most: u64,
+        limit: u64,
     ) -> Result<u64, Fault> {
-        let doomed = Condition::all()
+        let deletable = Condition::all()
             .add(Column::WebhookUid.eq(webhook_uid))
             .add(which)
             .add(Column::Event.starts_with("log"));
         let mut deleted = 0;
-        while deleted < most {
+        while deleted < limit {
             let batch = Entity::find()
-                .filter(doomed.clone())
+                .filter(deletable.clone())
                 .order_by_asc(age)
                 .select_only()
                 .column(Column::Id)
-                .limit(u64::min(most - deleted, 500));
+                .limit(u64::min(limit - deleted, 500));
             let ids: Vec<String> = bounded(batch.into_tuple().all(&self.pools.reader)).await?;
             if ids.is_empty() {
                 break;
@@ -213,12 +213,12 @@ impl Database {
         webhook_uid: Option<&str>,
         made_before: Timestamp,
     ) -> Result<(), Fault> {
-        let doomed = Condition::all()
+        let deletable = Condition::all()
             .add(Column::CreatedAt.lte(made_before.unix_millis()))
             .add_option(webhook_uid.map(|uid| Column::WebhookUid.eq(uid)));
         loop {
             let batch = Entity::find()
-                .filter(doomed.clone())
+                .filter(deletable.clone())
                 .select_only()
                 .columns([Column::WebhookUid, Column::Id])
                 .limit(500);
@@ -231,8 +231,10 @@ impl Database {
                 return Ok(());
             }
             let webhooks: std::collections::BTreeSet<_> = webhooks.into_iter().collect();
-            let found =
-                doomed.clone().add(Column::WebhookUid.is_in(webhooks)).add(Column::Id.is_in(ids));
+            let found = deletable
+                .clone()
+                .add(Column::WebhookUid.is_in(webhooks))
+                .add(Column::Id.is_in(ids));
             bounded(Entity::delete_many().filter(found).exec(&self.pools.writer)).await?;
         }
     }

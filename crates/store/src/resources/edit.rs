@@ -159,9 +159,9 @@ impl Edit {
     /// Deletes a resource. A tenant takes all that it owns with it.
     pub async fn delete(&mut self, resource: &Resource) -> Result<(), Fault> {
         self.log(resource, "delete", None);
-        let mut doomed = key_of(resource);
+        let mut rows = key_of(resource);
         if resource.is(Kind::Tenant) {
-            doomed = resource::Column::Owner.eq(&resource.id);
+            rows = resource::Column::Owner.eq(&resource.id);
             bounded(
                 name::Entity::delete_many()
                     .filter(name::Column::Owner.eq(&resource.id))
@@ -170,7 +170,7 @@ impl Edit {
             .await?;
         }
         self.release_names(resource).await?;
-        bounded(resource::Entity::delete_many().filter(doomed).exec(&self.transaction)).await?;
+        bounded(resource::Entity::delete_many().filter(rows).exec(&self.transaction)).await?;
         self.owners.insert(resource.owner.clone());
         Ok(())
     }
@@ -200,6 +200,16 @@ impl Edit {
         &self.changes
     }
 
+    /// Adds a warning to the logged change of `resource`, for whoever reads [`Self::changes`].
+    #[doc(hidden)]
+    pub fn warn(&mut self, resource: &Resource, warning: String) {
+        let is_its_own =
+            |change: &&mut Change| change.kind == resource.kind && change.id == resource.id;
+        if let Some(change) = self.changes.iter_mut().rfind(is_its_own) {
+            change.warnings.push(warning);
+        }
+    }
+
     /// As dropping it, but the lock is free when this returns.
     pub async fn undo(self) -> Result<(), Fault> {
         bounded(self.transaction.rollback()).await
@@ -215,14 +225,26 @@ impl Edit {
             action,
             before: None,
             after: None,
+            warnings: Vec::new(),
         });
+    }
+
+    /// Logs a saved resource as updated, though only what is kept beside its settings differs.
+    #[doc(hidden)]
+    pub fn note_update(&mut self, resource: &Resource) {
+        self.log(resource, "update", resource.saved.clone());
     }
 
     /// What only accompanies a partner or a certificate is not logged by itself.
     fn log(&mut self, resource: &Resource, action: &'static str, after: Option<String>) {
-        if ![Kind::PartnerMetadata, Kind::MetadataRefresh, Kind::CertificateFiles]
-            .into_iter()
-            .any(|kind| resource.is(kind))
+        if ![
+            Kind::PartnerMetadata,
+            Kind::MetadataRefresh,
+            Kind::MetadataDeadline,
+            Kind::CertificateFiles,
+        ]
+        .into_iter()
+        .any(|kind| resource.is(kind))
         {
             self.changes.push(Change::of(resource, action, after));
         }
@@ -247,6 +269,7 @@ impl Change {
             action,
             before: saved.clone(),
             after,
+            warnings: Vec::new(),
         }
     }
 }

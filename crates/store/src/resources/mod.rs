@@ -39,6 +39,8 @@ pub enum Kind {
     SetupLink,
     /// Records that a master key is in use. It holds nothing of the key but its ID.
     MasterKey,
+    /// Falls due when a partner's pinned metadata begins to need attention.
+    MetadataDeadline,
 }
 
 impl Kind {
@@ -58,6 +60,7 @@ impl Kind {
             Self::Webhook => "webhook",
             Self::SetupLink => "setup_link",
             Self::MasterKey => "master_key",
+            Self::MetadataDeadline => "metadata_deadline",
         }
     }
 }
@@ -224,7 +227,7 @@ impl Resource {
         self.secret.as_deref().unwrap_or_default()
     }
 
-    /// Opens what was the [`Self::sealed_secret`] of a resource in this place.
+    /// Opens what was the [`Self::sealed_secret`] of a resource with this kind, scope and ID.
     pub fn unseal(&self, keyring: &Keyring, sealed: &str) -> Result<Vec<u8>, Fault> {
         keyring.open(&self.path(), sealed)
     }

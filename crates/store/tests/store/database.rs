@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use samlgate_config::{Clock, ConfigurationSource, Stale, SystemClock};
+use samlgate_config::{Clock, ConfigurationSource, Generation, Stale, SystemClock};
 use samlgate_store::{Database, DatabaseSource, Keyring, Kind, Name, NameTaken, Resource, Scope};
+use serde_json::json;
 
 use crate::keyring;
 
@@ -18,6 +19,7 @@ pub(crate) async fn check(url: &str) -> Database {
     gives_a_name_to_one_of_racing_nodes(&nodes).await;
     feeds_committed_changes_to_other_nodes(&nodes[0], &nodes[1]).await;
     leases_a_job_to_one_node(&nodes).await;
+    raises_a_generation_when_access_is_switched_or_revoked(&nodes[0]).await;
     crate::history::check(&nodes[0]).await;
     rotates_the_master_key(url, &nodes[0], keys).await
 }
@@ -51,6 +53,34 @@ async fn compares_and_sorts_ids_exactly(database: &Database) {
             .unwrap()
             .is_none()
     );
+}
+
+async fn raises_a_generation_when_access_is_switched_or_revoked(database: &Database) {
+    let scope = Scope::Gateway;
+    for kind in [Kind::Tenant, Kind::IdentityProvider, Kind::App, Kind::ServiceProvider] {
+        let stored =
+            async || database.resources(scope).get(kind, "switched").await.unwrap().unwrap();
+        let rises_with = async |settings: serde_json::Value| {
+            let mut row = stored().await;
+            let before = row.generation();
+            row.set_settings(&settings).unwrap();
+            save(database, row).await;
+            stored().await.generation() > before
+        };
+        save(database, Resource::new(kind, scope, "switched")).await;
+        assert_eq!(stored().await.generation(), Generation::default());
+        let has_sessions = kind != Kind::ServiceProvider;
+        assert!(!rises_with(json!({ "enabled": true, "name": "Renamed" })).await);
+        assert_eq!(rises_with(json!({ "enabled": false })).await, has_sessions);
+        assert_eq!(rises_with(json!({ "enabled": true })).await, has_sessions);
+
+        let mut row = stored().await;
+        let before = row.generation();
+        let mut edit = database.edit(SystemClock.now()).await.unwrap();
+        edit.revoke(&mut row).await.unwrap();
+        assert_eq!(edit.commit().await.unwrap().len(), 1);
+        assert!(stored().await.generation() > before);
+    }
 }
 
 async fn keeps_large_and_four_byte_text(database: &Database) {
@@ -112,7 +142,8 @@ async fn feeds_committed_changes_to_other_nodes(writer: &Database, reader: &Data
 }
 
 async fn leases_a_job_to_one_node(nodes: &[Database]) {
-    let (now, minute) = (SystemClock.now(), Duration::from_secs(60));
+    let now = SystemClock.now();
+    let minute = Duration::from_secs(60);
     let asks = nodes.iter().enumerate().map(|(index, node)| async move {
         node.lease("job", &index.to_string(), now, minute).await.unwrap()
     });
@@ -131,7 +162,8 @@ async fn rotates_the_master_key(url: &str, old_node: &Database, old: Keyring) ->
         resource
     };
     save(old_node, sealed("before")).await;
-    let (new, now) = (keyring(), SystemClock.now());
+    let new = keyring();
+    let now = SystemClock.now();
     let refusal = Database::open(url, new.clone(), now).await.err().unwrap();
     assert!(refusal.to_string().starts_with("wrong master key"), "{refusal}");
 

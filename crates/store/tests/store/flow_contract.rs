@@ -22,7 +22,8 @@ pub(crate) async fn check(store: Store, sweeps: bool) {
 }
 
 async fn keeps_values_exactly(store: &Store) {
-    let (long, value) = (lasting(600_000), (0..=255).cycle().take(2 << 20).collect::<Vec<u8>>());
+    let long = lasting(600_000);
+    let value = (0..=255).cycle().take(2 << 20).collect::<Vec<u8>>();
     assert_eq!(store.insert("key", &value, long).await, Ok(true));
     assert_eq!(store.insert("key", b"second", long).await, Ok(false));
     assert_eq!(store.get("KEY", long.now).await, Ok(None));
@@ -80,7 +81,8 @@ async fn gives_each_race_one_winner(store: &Store) {
 }
 
 async fn forgets_what_has_expired(store: &Store, sweeps: bool) {
-    let (short, long) = (lasting(200), lasting(600_000));
+    let short = lasting(200);
+    let long = lasting(600_000);
     for key in ["read", "taken", "reused"] {
         store.insert(key, b"old", short).await.unwrap();
     }

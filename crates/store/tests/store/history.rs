@@ -1,12 +1,16 @@
 //! What every database must do with records and deliveries.
 
 use samlgate_config::{Clock, EventType, SystemClock};
-use samlgate_store::history::{Event, LoginFilter, LoginStep, LoginSummary, NewStep};
+use samlgate_store::history::{
+    Event, HistoryReader, LoginFilter, LoginQuery, LoginStep, LoginSummary, NewStep,
+};
 use samlgate_store::{Database, Kind, Resource, Scope};
 use serde_json::json;
 
 pub(crate) async fn check(database: &Database) {
     stores_a_batch_of_any_length_whole(database).await;
+    a_tenants_handle_reaches_no_other_tenant(database).await;
+    knows_the_names_that_a_deleted_tenant_used(database).await;
     trims_only_old_login_events_that_have_ended(database).await;
 }
 
@@ -38,8 +42,42 @@ async fn stores_a_batch_of_any_length_whole(database: &Database) {
     assert!(records.iter().all(|(_, steps)| steps.len() == 1));
 }
 
+async fn a_tenants_handle_reaches_no_other_tenant(database: &Database) {
+    let namesake = Resource::new(Kind::Tenant, Scope::Gateway, "acme");
+    let mut own = step("own".into());
+    own.summary.tenant_uid.clone_from(&namesake.uid);
+    database.record(vec![own], SystemClock.now()).await.unwrap();
+
+    let history = database.tenant_history(&namesake);
+    let everything = LoginQuery::default();
+    assert_eq!(HistoryReader::Tenant(history.clone()).count_logins(&everything).await, Ok(1));
+    assert_eq!(history.delete_all_logins().await, Ok(1));
+    let gateway = HistoryReader::Gateway(database.gateway_history());
+    assert_eq!(gateway.count_logins(&everything).await, Ok(435));
+}
+
+async fn knows_the_names_that_a_deleted_tenant_used(database: &Database) {
+    let now = SystemClock.now();
+    let mut tenant = Resource::new(Kind::Tenant, Scope::Gateway, "gone");
+    let mut edit = database.edit(now).await.unwrap();
+    edit.save(&mut tenant).await.unwrap();
+    edit.save(&mut Resource::new(Kind::IdentityProvider, Scope::Tenant("gone"), "sso"))
+        .await
+        .unwrap();
+    edit.delete(&tenant).await.unwrap();
+    edit.commit().await.unwrap();
+
+    let used = database.used_names("gone");
+    assert_eq!(used.tenant_deleted_at().await, Ok(Some(now)));
+    assert_eq!(used.partner_names().await, Ok(vec!["sso".to_owned()]));
+    assert_eq!(used.times_made(&[Kind::IdentityProvider], "sso").await, Ok(1));
+    assert_eq!(used.times_made(&[Kind::IdentityProvider], "SSO").await, Ok(0));
+    assert_eq!(database.used_names("Gone").tenant_deleted_at().await, Ok(None));
+}
+
 async fn trims_only_old_login_events_that_have_ended(database: &Database) {
-    let (now, mut webhook) = (SystemClock.now(), Resource::new(Kind::Webhook, Scope::Gateway, "w"));
+    let now = SystemClock.now();
+    let mut webhook = Resource::new(Kind::Webhook, Scope::Gateway, "w");
     webhook.set_settings(&json!({ "url": "https://hooks.example/" })).unwrap();
     let mut edit = database.edit(now).await.unwrap();
     edit.save(&mut webhook).await.unwrap();

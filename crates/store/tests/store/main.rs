@@ -53,8 +53,8 @@ async fn memory_keeps_the_flow_contract() {
 #[tokio::test]
 async fn a_full_memory_store_refuses_and_forgets_nothing() {
     use samlgate_store::flow::FlowStore;
-    let (store, lifetime) =
-        (flow::MemoryStore::with_capacity(64 * 1000), flow_contract::lasting(60_000));
+    let store = flow::MemoryStore::with_capacity(64 * 1000);
+    let lifetime = flow_contract::lasting(60_000);
     assert_eq!(store.insert("same-shard-1", &[1; 500], lifetime).await, Ok(true));
     assert_eq!(
         store.insert("same-shard-2", &[2; 500], lifetime).await.unwrap_err().code().name,

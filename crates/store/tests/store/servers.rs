@@ -24,7 +24,8 @@ impl Server {
     /// Its default collation ignores case and holds no four-byte characters.
     pub(crate) fn mariadb() -> Self {
         let mut server = Self::new(|_, port| format!("mysql://root@127.0.0.1:{port}/samlgate"));
-        let (folder, port) = (server.folder.path().display().to_string(), server.port);
+        let folder = server.folder.path().display().to_string();
+        let port = server.port;
         let common = format!(
             "--no-defaults --datadir={folder}/data --tmpdir={folder} --innodb-log-file-size=16M"
         );
@@ -41,7 +42,8 @@ impl Server {
     pub(crate) fn postgresql() -> Self {
         let mut server =
             Self::new(|_, port| format!("postgres://postgres@127.0.0.1:{port}/postgres"));
-        let (folder, port) = (server.folder.path().display().to_string(), server.port);
+        let folder = server.folder.path().display().to_string();
+        let port = server.port;
         let versions =
             std::fs::read_dir("/usr/lib/postgresql").expect("PostgreSQL is not installed");
         let programs = versions

@@ -31,16 +31,18 @@ pub(super) fn hash_of_files(material: &KeyMaterial) -> Result<String, Problem> {
 impl Operations {
     /// When watched files hold another key pair, it takes the place of the old one.
     pub(crate) async fn reload_certificate(&self, files: &Resource) -> Result<(), Problem> {
-        let (known_hash, now) = (files.state::<Watch>()?.hash, self.now());
+        let known_hash = files.state::<Watch>()?.hash;
+        let now = self.now();
         let material: KeyMaterial =
             Input { body: files.secret(self.admin.database.keyring())?, if_match: None }.parse()?;
         let work = move || match hash_of_files(&material)? {
             hash if hash == known_hash => Ok(None),
             hash => Ok(Some((material.key_pair("", now)?, hash))),
         };
-        let Some((pair, hash)) = self.admin.heavy(work).await? else { return Ok(()) };
+        let Some((pair, hash)) = self.admin.run_slow_work(work).await? else { return Ok(()) };
 
-        let (tenant, new_id) = (files.owner.as_str(), pair.certificate().sha256());
+        let tenant = files.owner.as_str();
+        let new_id = pair.certificate().sha256();
         let scope = Scope::Tenant(tenant);
         let (mut edit, mut files) =
             self.edit_one(scope, Kind::CertificateFiles, &files.id, &Input::default()).await?;
@@ -82,11 +84,13 @@ async fn repoint_partners(
     for kind in [Kind::IdentityProvider, Kind::ServiceProvider] {
         let partners = edit.resources(scope).all(kind).await?;
         for mut partner in partners {
-            let (mut settings, mut is_changed) = (partner.settings::<Value>()?, false);
+            let mut settings = partner.settings::<Value>()?;
+            let mut is_changed = false;
             for pointer in REFERENCES {
                 let Some(Value::String(id)) = settings.pointer_mut(pointer) else { continue };
                 if id == old {
-                    (*id, is_changed) = (new.to_owned(), true);
+                    *id = new.to_owned();
+                    is_changed = true;
                 }
                 named.push(id.clone());
             }

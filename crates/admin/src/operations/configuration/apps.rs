@@ -8,7 +8,7 @@ use samlgate_store::{Kind, Scope};
 
 use super::{Apply, stored_or_new};
 use crate::Problem;
-use crate::operations::Operations;
+use crate::operations::{Operations, set_if_changed};
 
 /// Only a plain hash is kept, so the secret must be too long to guess.
 const MIN_SECRET_CHARACTERS: usize = 24;
@@ -37,7 +37,8 @@ impl PreparedApp {
 impl Operations {
     /// An app that comes without a secret keeps those that it has.
     pub async fn apply_app(&self, app: PreparedApp, how: Apply) -> Result<Vec<Change>, Problem> {
-        let (PreparedApp { settings, secrets }, mut edit) = (app, self.edit(Scope::Gateway).await?);
+        let PreparedApp { settings, secrets } = app;
+        let mut edit = self.edit(Scope::Gateway).await?;
         let mut row = stored_or_new(&edit, Scope::Gateway, Kind::App, &settings.client_id).await?;
         let is_new = row.version == 0;
         if !is_new && row.settings::<AppSettings>()?.public != settings.public {
@@ -53,7 +54,7 @@ impl Operations {
             }
             _ => {}
         }
-        row.set_settings(&settings)?;
+        set_if_changed(&mut row, &settings)?;
         edit.save(&mut row).await?;
         self.conclude(edit, how).await
     }

@@ -17,10 +17,10 @@ pub(super) struct PreparedSecret {
 }
 
 impl PreparedSecret {
-    fn unseal(place: &Resource, sealed: &str, keyring: &Keyring) -> Result<Self, Problem> {
-        let bytes = place.unseal(keyring, sealed).map_err(|_| {
-            let cure = "add the exporting gateway's key to SAMLGATE_OTHER_MASTER_KEYS, or export with --secrets-dir";
-            Problem::invalid("", format_args!("was sealed with another master key or for another tenant; {cure}"))
+    fn unseal(sealed_for: &Resource, sealed: &str, keyring: &Keyring) -> Result<Self, Problem> {
+        let bytes = sealed_for.unseal(keyring, sealed).map_err(|_| {
+            let advice = "add the exporting gateway's key to SAMLGATE_OTHER_MASTER_KEYS, or export with --secrets-dir";
+            Problem::invalid("", format_args!("was sealed with another master key or for another tenant; {advice}"))
         })?;
         Ok(Self { bytes, sealed: Some(sealed.to_owned()) })
     }
@@ -64,8 +64,8 @@ impl Operations {
         let SecretRef::Sealed(sealed) = reference else {
             return Ok(PreparedSecret { bytes: loader.random_bytes(reference)?, sealed: None });
         };
-        let place = Resource::new(Kind::Tenant, Scope::Gateway, tenant);
-        PreparedSecret::unseal(&place, sealed, self.admin.database.keyring())
+        let sealed_for = Resource::new(Kind::Tenant, Scope::Gateway, tenant);
+        PreparedSecret::unseal(&sealed_for, sealed, self.admin.database.keyring())
     }
 
     pub(super) async fn prepare_keys(
@@ -77,9 +77,12 @@ impl Operations {
         let stored =
             self.admin.database.resources(Scope::Tenant(tenant)).all(Kind::Certificate).await?;
         if entries.is_empty() && stored.is_empty() {
-            let (owner, now) = (tenant.to_owned(), self.now());
-            let pair =
-                self.admin.heavy(move || KeyMaterial::default().key_pair(&owner, now)).await?;
+            let owner = tenant.to_owned();
+            let now = self.now();
+            let pair = self
+                .admin
+                .run_slow_work(move || KeyMaterial::default().key_pair(&owner, now))
+                .await?;
             let sign_from = Some(samlgate_protocol::Timestamp::from_unix_millis(0));
             let settings = CertificateSettings { sign_from, ..CertificateSettings::default() };
             return Ok(vec![PreparedKey::new(&pair, settings)?]);
@@ -121,10 +124,11 @@ impl Operations {
             (None, None) => PreparedKey { certificate: given()?, key: None, settings },
             (Some(SecretRef::Sealed(sealed)), None) => {
                 let certificate = given()?;
-                let place =
+                let sealed_for =
                     Resource::new(Kind::Certificate, Scope::Tenant(tenant), &certificate.sha256());
-                let key = PreparedSecret::unseal(&place, sealed, self.admin.database.keyring())
-                    .map_err(|problem| problem.within("private_key"))?;
+                let key =
+                    PreparedSecret::unseal(&sealed_for, sealed, self.admin.database.keyring())
+                        .map_err(|problem| problem.within("private_key"))?;
                 KeyPair::new(certificate.clone(), PrivateKey::from_der(&key.bytes)?)?;
                 PreparedKey { certificate, key: Some(key), settings }
             }
@@ -143,7 +147,8 @@ impl Operations {
         keys: Vec<PreparedKey>,
         prune: bool,
     ) -> Result<(), Problem> {
-        let (scope, keyring) = (Scope::Tenant(tenant), self.admin.database.keyring());
+        let scope = Scope::Tenant(tenant);
+        let keyring = self.admin.database.keyring();
         let ids: Vec<_> = keys.iter().map(|key| key.certificate.sha256()).collect();
         for (key, id) in keys.iter().zip(&ids) {
             let mut row = stored_or_new(edit, scope, Kind::Certificate, id).await?;
@@ -155,10 +160,10 @@ impl Operations {
             certificates::save(edit, &mut row, &key.settings).await?;
         }
         let rows = edit.resources(scope).all(Kind::Certificate).await?;
-        let (doomed, kept): (Vec<_>, Vec<_>) =
+        let (unlisted, kept): (Vec<_>, Vec<_>) =
             rows.iter().partition(|row| prune && !ids.is_empty() && !ids.contains(&row.id));
-        certificates::check_count("certificates", kept.len())?;
-        for row in doomed {
+        certificates::check_certificate_count("certificates", kept.len())?;
+        for row in unlisted {
             certificates::remove(edit, row).await?;
         }
         Ok(())

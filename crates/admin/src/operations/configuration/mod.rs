@@ -19,6 +19,7 @@ use partners::PreparedPartner;
 
 use super::Operations;
 use super::certificates::check_keys;
+use super::reused_names::settle_inheritance;
 use crate::caller::Access;
 use crate::{Input, Problem};
 
@@ -70,23 +71,31 @@ impl Operations {
         tenant: PreparedTenant,
         how: Apply,
     ) -> Result<Vec<Change>, Problem> {
-        let (id, keyring) = (tenant.settings.id.as_str(), self.admin.database.keyring());
+        let id = tenant.settings.id.as_str();
+        let keyring = self.admin.database.keyring();
         let mut edit = self.edit(Scope::Gateway).await?;
         let mut row = stored_or_new(&edit, Scope::Gateway, Kind::Tenant, id).await?;
+        let is_new = row.version == 0;
         match &tenant.pairwise_secret {
             Some(secret) => secret.put(&mut row, keyring)?,
-            None if row.version == 0 => row.set_secret(keyring, &random_bytes::<32>())?,
+            None if is_new => row.set_secret(keyring, &random_bytes::<32>())?,
             None => {}
         }
         self.save_tenant(&mut edit, &mut row, &tenant.settings).await?;
+        if is_new {
+            for warning in settle_inheritance(&mut edit, id).await? {
+                edit.warn(&row, warning);
+            }
+        }
         if how.prune {
             // First, so that the names and entity IDs are free again.
             partners::prune(&mut edit, id, &tenant.identity_providers).await?;
             partners::prune(&mut edit, id, &tenant.service_providers).await?;
         }
         self.apply_keys(&mut edit, id, tenant.keys, how.prune).await?;
-        self.apply_partners(&mut edit, id, tenant.identity_providers).await?;
-        self.apply_partners(&mut edit, id, tenant.service_providers).await?;
+        partners::apply(&mut edit, id, tenant.identity_providers).await?;
+        partners::apply(&mut edit, id, tenant.service_providers).await?;
+        // Partners that the file does not list may name a certificate that it has retired.
         check_keys(&edit, id).await.map_err(|problem| problem.within("certificates"))?;
         self.conclude(edit, how).await
     }
@@ -104,8 +113,10 @@ impl Operations {
         }
         let mut changes = Vec::new();
         for row in self.every(kind).await?.iter().filter(|row| !kept.contains(row.id.as_str())) {
-            if !dry_run {
-                self.delete(Scope::Gateway, kind, &row.id, &Input::default()).await?;
+            match kind {
+                _ if dry_run => {}
+                Kind::Tenant => self.delete_tenant(&row.id, &Input::default()).await?,
+                _ => self.delete_app(&row.id, &Input::default()).await?,
             }
             changes.push(Change::of(row, "delete", None));
         }
@@ -114,7 +125,8 @@ impl Operations {
 
     /// In pages, since each statement has a time limit.
     async fn every(&self, kind: Kind) -> Result<Vec<Resource>, Problem> {
-        let (resources, mut rows) = (self.admin.database.resources(Scope::Gateway), Vec::new());
+        let resources = self.admin.database.resources(Scope::Gateway);
+        let mut rows = Vec::new();
         loop {
             let after = rows.last().map_or("", |row: &Resource| &row.id);
             let page = resources.page(kind, after, 500).await?;

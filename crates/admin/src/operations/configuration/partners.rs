@@ -1,15 +1,20 @@
 //! The partners of a tenant in a file.
 
-use samlgate_config::{PartnerDocument, PartnerEntry, PartnerKind, PartnerRole};
-use samlgate_store::{Edit, Scope};
+use samlgate_config::{
+    MetadataValidity, PartnerDocument, PartnerEntry, PartnerKind, PartnerRole, PartnerSettings,
+};
+use samlgate_store::{Edit, Resource, Scope};
 use serde_json::json;
 
 use super::stored_or_new;
 use crate::Problem;
 use crate::operations::Operations;
-use crate::operations::metadata::{Imported, schedule_first_refresh};
+use crate::operations::certificates::check_keys_of;
+use crate::operations::metadata_import::{Imported, refuse_expired};
+use crate::operations::metadata_status::schedule_first_refresh;
 use crate::operations::partner_fields::combine;
-use crate::operations::partners::{check_count, remove};
+use crate::operations::partners::{check_partner_count, remove, save_partner};
+use crate::operations::reused_names::inherited_subs_warning;
 
 pub(super) struct PreparedPartner<R> {
     document: PartnerDocument<R>,
@@ -48,25 +53,66 @@ impl Operations {
         }
         Ok(partners)
     }
+}
 
-    pub(super) async fn apply_partners<R: PartnerRole>(
-        &self,
-        edit: &mut Edit,
-        tenant: &str,
-        partners: Vec<PreparedPartner<R>>,
-    ) -> Result<(), Problem> {
-        let (scope, kind) = (Scope::Tenant(tenant), R::KIND.into());
-        for (index, PreparedPartner { document, imported }) in partners.into_iter().enumerate() {
-            let mut row = stored_or_new(edit, scope, kind, &document.shared.name).await?;
-            let (version, is_fetched) = (row.version, imported.is_some());
-            let saved = self.save_partner(edit, &mut row, &document, imported).await;
-            saved.map_err(at_item::<R>(index))?;
-            if document.shared.metadata_url.is_some() && !is_fetched && row.version != version {
-                schedule_first_refresh(edit, tenant, &row.id).await?;
-            }
-        }
-        check_count(edit, tenant, R::KIND, list_of(R::KIND)).await
+pub(super) async fn apply<R: PartnerRole>(
+    edit: &mut Edit,
+    tenant: &str,
+    partners: Vec<PreparedPartner<R>>,
+) -> Result<(), Problem> {
+    for (index, partner) in partners.into_iter().enumerate() {
+        apply_one(edit, tenant, partner).await.map_err(at_item::<R>(index))?;
     }
+    check_partner_count(edit, tenant, R::KIND, list_of(R::KIND)).await
+}
+
+async fn apply_one<R: PartnerRole>(
+    edit: &mut Edit,
+    tenant: &str,
+    PreparedPartner { document, imported }: PreparedPartner<R>,
+) -> Result<(), Problem> {
+    let settings = &document.shared;
+    let mut row =
+        stored_or_new(edit, Scope::Tenant(tenant), R::KIND.into(), &settings.name).await?;
+    let version_before = row.version;
+    let is_fetched = imported.is_some();
+    let is_renewed = take_validity_of_file(edit, &mut row, settings)?;
+    save_partner(edit, &mut row, &document, imported).await?;
+    // Checked here so that the error names this entry of the file.
+    check_keys_of(edit, tenant, settings).await?;
+
+    if version_before == 0
+        && let Some(warning) = inherited_subs_warning(edit, &row).await?
+    {
+        edit.warn(&row, warning);
+    }
+    let has_changed = row.version != version_before;
+    if is_renewed && !has_changed {
+        edit.note_update(&row);
+    }
+    if settings.metadata_url.is_some() && !is_fetched && has_changed {
+        schedule_first_refresh(edit, tenant, &row.id).await?;
+    }
+    Ok(())
+}
+
+/// Keeps the `validUntil` of a pinned `metadata_file`, and returns whether that is news. A partner
+/// with a URL goes by what its refreshes find.
+fn take_validity_of_file(
+    edit: &Edit,
+    row: &mut Resource,
+    settings: &PartnerSettings,
+) -> Result<bool, Problem> {
+    let Some(given) = settings.metadata_validity.filter(|_| settings.metadata_url.is_none()) else {
+        return Ok(false);
+    };
+    if !settings.allow_stale_metadata {
+        refuse_expired(given.valid_until, edit.now())
+            .map_err(|problem| problem.at("metadata_file"))?;
+    }
+    let stored: MetadataValidity = row.state()?;
+    row.set_state(&stored.renewed(given.valid_until, edit.now()))?;
+    Ok(stored.valid_until != given.valid_until || stored.withdrawn_at.is_some())
 }
 
 pub(super) async fn prune<R: PartnerRole>(
