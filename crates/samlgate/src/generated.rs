@@ -29,7 +29,7 @@ fn check(path: &str, content: &str) {
     let stored = std::fs::read_to_string(&file).unwrap_or_default();
     assert!(
         stored == content,
-        "{path} has drifted; run SAMLGATE_REGENERATE=1 cargo test -p samlgate"
+        "{path} has drifted; run SAMLGATE_REGENERATE=1 cargo test --workspace --bin samlgate"
     );
 }
 
