@@ -62,7 +62,7 @@ impl Inspect {
                 fault.code().cure
             );
         }
-        // A reader that has seen enough and closed the pipe changes nothing.
+        // A closed pipe, as with `| head`, must not change the exit status.
         let _ = std::io::stdout()
             .write_all(if self.json { format!("{json:#}\n") } else { text }.as_bytes());
         ExitCode::from(u8::from(fault.is_some()))

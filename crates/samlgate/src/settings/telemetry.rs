@@ -125,8 +125,8 @@ fn is_exported(signal: &str) -> Result<bool, Failure> {
     require(disabled, |flag| flag.eq_ignore_ascii_case("false"), "must be true or false")?;
     require(exporter, lists_otlp, "must be otlp or none")?;
     require(Variable::of_exporter(signal, "HEADERS")?, are_pairs, "must be name=value,name=value")?;
-    let compression = Variable::of_exporter(signal, "COMPRESSION")?;
-    require(compression, |name| ["gzip", "none"].contains(&name), "must be gzip, or not set")?;
+    let is_compression = |name: &str| ["gzip", "none"].contains(&&*name.trim().to_lowercase());
+    require(Variable::of_exporter(signal, "COMPRESSION")?, is_compression, "must be gzip or none")?;
     Ok(true)
 }
 

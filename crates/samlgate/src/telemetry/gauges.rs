@@ -14,7 +14,7 @@ use super::Telemetry;
 const LISTED: usize = 50;
 const DAY: Duration = Duration::from_secs(86_400);
 
-/// What was last learnt from the stores. Collecting cannot wait for them.
+/// The last known state of the stores. It is kept because a metric's callback cannot wait for I/O.
 #[derive(Default)]
 pub(super) struct Health(Mutex<Reading>);
 
