@@ -39,8 +39,5 @@ pub use webhook::{EventType, WebhookSettings};
 /// How secrets are kept and compared. They are random and long, so a plain hash is enough, and
 /// comparing hashes leaks nothing about the secret.
 pub fn secret_hash(secret: &str) -> String {
-    let (hash, mut digits) = (samlgate_protocol::xmlsec::sha256(secret.as_bytes()), vec![0; 64]);
-    // Several times as fast as `hex::encode`, and a login needs seventeen. It fits exactly.
-    let _ = hex::encode_to_slice(hash, &mut digits);
-    String::from_utf8_lossy(&digits).into_owned()
+    hex::encode(samlgate_protocol::xmlsec::sha256(secret.as_bytes()))
 }

@@ -68,27 +68,12 @@ impl fmt::Display for Timestamp {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let time =
             OffsetDateTime::from_unix_timestamp(self.unix_seconds()).map_err(|_| fmt::Error)?;
-        let (year, month, day) = (time.year(), u8::from(time.month()), time.day());
-        let (hour, minute, second) = time.to_hms();
-        // `write!` takes several times as long, and a login writes twenty of these.
-        let mut text = String::with_capacity(24);
-        let mut push = |number: i64, digits: u32, end: char| {
-            let digit = |place| char::from(b'0' + (number / 10_i64.pow(place) % 10) as u8);
-            text.extend((0..digits).rev().map(digit));
-            text.push(end);
-        };
-        push(year.into(), 4, '-');
-        for (number, end) in [(month, '-'), (day, 'T'), (hour, ':'), (minute, ':')] {
-            push(number.into(), 2, end);
-        }
+        write!(formatter, "{:04}-{:02}-{:02}", time.year(), u8::from(time.month()), time.day())?;
+        write!(formatter, "T{:02}:{:02}:{:02}", time.hour(), time.minute(), time.second())?;
         match self.0.rem_euclid(1000) {
-            0 => push(second.into(), 2, 'Z'),
-            millis => {
-                push(second.into(), 2, '.');
-                push(millis, 3, 'Z');
-            }
+            0 => write!(formatter, "Z"),
+            millis => write!(formatter, ".{millis:03}Z"),
         }
-        formatter.write_str(&text)
     }
 }
 
