@@ -33,6 +33,7 @@ pub(crate) fn read_all(
     assertion: Element<'_>,
     received: Element<'_>,
     exchange: &Exchange<'_>,
+    own_entity_id: &str,
 ) -> Result<(Attributes, AttributeLabels), Fault> {
     fn members(assertion: Element<'_>) -> impl Iterator<Item = Element<'_>> {
         assertion.children_named(ASSERTION, "AttributeStatement").flat_map(Element::children)
@@ -46,26 +47,29 @@ pub(crate) fn read_all(
             format!("more than {MAX_ENCRYPTED_ATTRIBUTES} encrypted attributes or keys for them");
         return Err(Fault::new(codes::LIMIT_EXCEEDED, detail));
     }
-    let mut found = (Attributes::new(), AttributeLabels::new());
+    let mut attributes = Attributes::new();
+    let mut labels = AttributeLabels::new();
     let mut exchange = *exchange;
     for (member, as_received) in members(assertion).zip(members(received)) {
         if member.is(ASSERTION, "Attribute") {
-            merge(member, &mut found)?;
+            merge(member, &mut attributes, &mut labels)?;
         } else if member.is(ASSERTION, "EncryptedAttribute") {
-            let decrypted = exchange.decrypt(member, as_received, "Attribute")?;
-            merge(decrypted.element(), &mut found)?;
-            // The rest must be for the same certificate, or each could make us try every key.
+            let decrypted =
+                exchange.decrypt(member, as_received, "Attribute", Some(own_entity_id))?;
+            merge(decrypted.element(), &mut attributes, &mut labels)?;
+            // The rest must be for the same certificate, or each could cost several tries.
             let index = decrypted.key_index();
             exchange.decryption_keys =
                 exchange.decryption_keys.get(index..=index).unwrap_or_default();
         }
     }
-    Ok(found)
+    Ok((attributes, labels))
 }
 
 fn merge(
     attribute: Element<'_>,
-    (all, labels): &mut (Attributes, AttributeLabels),
+    attributes: &mut Attributes,
+    labels: &mut AttributeLabels,
 ) -> Result<(), Fault> {
     let name = attribute.attribute("Name").ok_or_else(|| invalid("an Attribute has no Name"))?;
     let values = attribute.children_named(ASSERTION, "AttributeValue");
@@ -73,7 +77,7 @@ fn merge(
         Some(name_id) => name_id.trimmed_text(),
         None => value.text(),
     });
-    all.entry(name.to_owned()).or_default().extend(values);
+    attributes.entry(name.to_owned()).or_default().extend(values);
     let label = AttributeLabel {
         name_format: attribute.owned_token("NameFormat"),
         friendly_name: attribute.owned_token("FriendlyName"),

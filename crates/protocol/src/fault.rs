@@ -94,16 +94,32 @@ impl Fault {
 
 /// Values come from messages, and must not be able to flood a log.
 pub(crate) fn clipped(value: impl fmt::Display) -> String {
-    const MAX_CHARACTERS: usize = 1000;
-    let mut text = String::with_capacity(96);
-    let _ = fmt::write(&mut text, format_args!("{value}"));
-    if text.len() > MAX_CHARACTERS
-        && let Some((end, _)) = text.char_indices().nth(MAX_CHARACTERS)
-    {
-        text.truncate(end);
-        text.push('…');
+    let mut clipped = Clipped { text: String::with_capacity(96), room: 1000 };
+    if fmt::write(&mut clipped, format_args!("{value}")).is_err() {
+        clipped.text.push('…');
     }
-    text
+    clipped.text
+}
+
+/// A writer that fails when it is full, so that the rest of a long value is never formatted.
+struct Clipped {
+    text: String,
+    /// In characters.
+    room: usize,
+}
+
+impl fmt::Write for Clipped {
+    fn write_str(&mut self, piece: &str) -> fmt::Result {
+        let count = piece.chars().count();
+        if count > self.room {
+            self.text.extend(piece.chars().take(self.room));
+            self.room = 0;
+            return Err(fmt::Error);
+        }
+        self.text.push_str(piece);
+        self.room -= count;
+        Ok(())
+    }
 }
 
 impl From<&'static ErrorCode> for Fault {

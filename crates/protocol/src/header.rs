@@ -41,6 +41,13 @@ impl Header {
 
     /// Reads a message, or an assertion, which starts the same way.
     pub(crate) fn read(element: Element<'_>) -> Result<Self, Fault> {
+        let header = Self::read_without_extensions(element)?;
+        let extensions = element.children_named(PROTOCOL, "Extensions").flat_map(Element::children);
+        let extensions = extensions.take(MAX_EXTENSIONS).map(Element::to_builder).collect();
+        Ok(Self { extensions, ..header })
+    }
+
+    pub(crate) fn read_without_extensions(element: Element<'_>) -> Result<Self, Fault> {
         let version = element.required_token("Version")?;
         if version != "2.0" {
             return Err(invalid("the SAML version is not supported").compared("2.0", version));
@@ -55,12 +62,7 @@ impl Header {
             issuer: element.single(ASSERTION, "Issuer")?.map(Reading::trimmed_text),
             destination: element.owned_token("Destination"),
             in_response_to: element.owned_token("InResponseTo"),
-            extensions: element
-                .children_named(PROTOCOL, "Extensions")
-                .flat_map(Element::children)
-                .take(MAX_EXTENSIONS)
-                .map(Element::to_builder)
-                .collect(),
+            extensions: Vec::new(),
         })
     }
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use samlgate_xmlsec::{
-    Decrypted, Document, Element, Encrypter, Error as XmlError, KeyPair, Limits, Verified,
-    Verifier, XmlBuilder,
+    Decrypted, Document, Element, Encrypter, Error as XmlError, KeyPair, Limits, Recipient,
+    Verified, Verifier, XmlBuilder,
 };
 
 use crate::binding::{Carrier, Received};
@@ -81,7 +81,7 @@ pub struct Authenticated<'a> {
 
 impl<'a> Message<'a> {
     pub fn parse(received: &'a Received, limits: &Limits) -> Result<Self, Fault> {
-        let document = Document::parse(&received.xml, limits)?;
+        let document = Document::parse_message(&received.xml, limits)?;
         Ok(Self {
             message_type: MessageType::of(document.root())?,
             document,
@@ -104,7 +104,7 @@ impl<'a> Message<'a> {
 
     /// Unverified: good for addressing a refusal, and for nothing else.
     pub fn claimed_id(&self) -> Option<String> {
-        Header::read(self.document.root()).ok().map(|header| header.id)
+        Header::read_without_extensions(self.document.root()).ok().map(|header| header.id)
     }
 
     /// Unverified: good for finding the request to verify against, and for nothing else.
@@ -120,7 +120,8 @@ impl<'a> Message<'a> {
         exchange: &Exchange<'_>,
         checks: &mut Checks,
     ) -> Result<Authenticated<'_>, Fault> {
-        let (received, found) = (self.document.root(), self.message_type);
+        let received = self.document.root();
+        let found = self.message_type;
         checks.require(
             "message_type",
             codes::MESSAGE_UNEXPECTED,
@@ -214,7 +215,7 @@ impl Authenticated<'_> {
             return Err(Fault::new(codes::SIGNATURE_MISSING, detail));
         }
         let received = self.received.child(ASSERTION, parent.name()).unwrap_or(self.received);
-        NameId::read_from(parent, received, exchange)
+        NameId::read_from(parent, received, exchange, None)
     }
 
     pub(crate) fn element(&self) -> Element<'_> {
@@ -245,8 +246,8 @@ impl Exchange<'_> {
         }
         let found = std::fmt::from_fn(|formatter| match &verified {
             Some(verified) => {
-                let (algorithm, certificate) =
-                    (verified.algorithm().name(), verified.certificate().sha256());
+                let algorithm = verified.algorithm().name();
+                let certificate = verified.certificate().sha256();
                 write!(formatter, "{algorithm} by the certificate {certificate}")
             }
             None => write!(formatter, "an unsigned {}", element.name()),
@@ -285,9 +286,12 @@ impl Exchange<'_> {
         encrypted: Element<'_>,
         received: Element<'_>,
         name: &str,
+        own_entity_id: Option<&str>,
     ) -> Result<Decrypted, Fault> {
-        let (keys, policy) = (self.decryption_keys, self.verifier.policy);
-        let decrypted = samlgate_xmlsec::decrypt(encrypted, received, keys, policy, self.limits)?;
+        let recipient = Recipient { keys: self.decryption_keys, entity_id: own_entity_id };
+        let policy = self.verifier.policy;
+        let decrypted =
+            samlgate_xmlsec::decrypt_as(recipient, encrypted, received, policy, self.limits)?;
         if !decrypted.element().is(ASSERTION, name) {
             return Err(invalid(format_args!("{} holds no {name}", encrypted.name())).concealed());
         }
@@ -319,7 +323,8 @@ impl Exchange<'_> {
         start: Option<Timestamp>,
         checks: &mut Checks,
     ) -> Result<(), Fault> {
-        let (Some(start), latest) = (start, self.now + self.skew) else { return Ok(()) };
+        let Some(start) = start else { return Ok(()) };
+        let latest = self.now + self.skew;
         checks.require(
             name,
             codes::NOT_YET_VALID,
@@ -335,7 +340,8 @@ impl Exchange<'_> {
         end: Option<Timestamp>,
         checks: &mut Checks,
     ) -> Result<(), Fault> {
-        let (Some(end), earliest) = (end, self.now - self.skew) else { return Ok(()) };
+        let Some(end) = end else { return Ok(()) };
+        let earliest = self.now - self.skew;
         checks.require(
             name,
             codes::EXPIRED,

@@ -53,6 +53,7 @@ impl NameId {
         parent: Element<'_>,
         received: Element<'_>,
         exchange: &Exchange<'_>,
+        own_entity_id: Option<&str>,
     ) -> Result<Option<Self>, Fault> {
         let name_id =
             match (parent.single(ASSERTION, "NameID")?, parent.single(ASSERTION, "EncryptedID")?) {
@@ -62,7 +63,9 @@ impl NameId {
                 (Some(plain), None) => Self::read(plain),
                 (None, Some(encrypted)) => {
                     let received = received.child(ASSERTION, "EncryptedID").unwrap_or(received);
-                    Self::read(exchange.decrypt(encrypted, received, "NameID")?.element())
+                    let decrypted =
+                        exchange.decrypt(encrypted, received, "NameID", own_entity_id)?;
+                    Self::read(decrypted.element())
                 }
                 // Skipping it would drop the subject that the sender named.
                 (None, None) if parent.child(ASSERTION, "BaseID").is_some() => {

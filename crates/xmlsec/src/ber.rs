@@ -34,7 +34,8 @@ impl<'a> Ber<'a> {
     }
 
     pub(crate) fn members(self) -> Option<Vec<Self>> {
-        let (mut members, mut rest) = (Vec::new(), self.content);
+        let mut members = Vec::new();
+        let mut rest = self.content;
         while !rest.is_empty() {
             let (member, after) = Self::split_at_depth(rest, self.depth + 1)?;
             members.push(member);

@@ -38,7 +38,8 @@ impl Certificate {
         let key = x509
             .public_key()
             .map_err(|_| Error::Key("the certificate's key is unreadable".into()))?;
-        let (der, kind) = (x509.to_der()?, KeyKind::of(key.id())?);
+        let der = x509.to_der()?;
+        let kind = KeyKind::of(key.id())?;
         let sha256 = hex::encode(sha256(&der));
         Ok(Self { x509, der, key, kind, sha256, verifying: Arc::default() })
     }
@@ -119,7 +120,31 @@ impl Certificate {
         message: &[u8],
         signature: &[u8],
     ) -> bool {
-        verifies(&self.key, &self.verifying, algorithm, message, signature)
+        self.verifies_digest(algorithm, &algorithm.digest().hash(message), signature)
+    }
+
+    pub(crate) fn verifies_digest(
+        &self,
+        algorithm: SignatureAlgorithm,
+        digest: &[u8],
+        signature: &[u8],
+    ) -> bool {
+        verifies_digest(&self.key, &self.verifying, algorithm, digest, signature)
+    }
+
+    /// The values by which a `KeyInfo` may name this certificate: its DER, two thumbprints, the
+    /// subject key identifier, the serial number in decimal digits, and the RSA modulus.
+    pub(crate) fn identifiers(&self) -> Vec<Vec<u8>> {
+        let serial = self.x509.serial_number().to_bn().and_then(|number| number.to_dec_str());
+        let identifiers = [
+            Some(self.der.clone()),
+            Some(DigestAlgorithm::Sha1.hash(&self.der)),
+            Some(DigestAlgorithm::Sha256.hash(&self.der)),
+            self.x509.subject_key_id().map(|id| id.as_slice().to_vec()),
+            serial.ok().map(|digits| digits.as_bytes().to_vec()),
+            self.key.rsa().ok().map(|rsa| rsa.n().to_vec()),
+        ];
+        identifiers.into_iter().flatten().collect()
     }
 }
 
@@ -129,31 +154,36 @@ pub fn without_issuers(chain: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
     if chain.len() < 2 {
         return chain;
     }
-    let marks: Vec<_> = chain.iter().map(|der| marks(der)).collect();
+    let links: Vec<_> = chain.iter().map(|der| links(der)).collect();
     // One that cannot be read may be the leaf, and then nothing tells its issuers apart.
-    let is_readable = marks.iter().all(Option::is_some);
-    let issuers: HashSet<_> = (marks.iter().flatten().flatten())
-        .filter_map(|(own, issuer)| issuer.as_ref().filter(|_| own != issuer))
+    let are_all_readable = links.iter().all(Option::is_some);
+    let issuers: HashSet<_> = (links.iter().flatten().flatten())
+        .filter(|link| link.subject != link.issuer)
+        .filter_map(|link| link.issuer.as_ref())
         .collect();
-    let is_kept = |marks: &Option<[Mark; 2]>| {
-        marks.as_ref().is_none_or(|marks| {
-            is_readable && !marks.iter().flat_map(|(own, _)| own).any(|own| issuers.contains(own))
-        })
+    let is_issuer = |links: &[Link; 2]| {
+        links.iter().flat_map(|link| &link.subject).any(|subject| issuers.contains(subject))
     };
-    chain.into_iter().zip(&marks).filter(|(_, marks)| is_kept(marks)).map(|(der, _)| der).collect()
+    let is_kept = |links: &Option<[Link; 2]>| {
+        links.as_ref().is_none_or(|links| are_all_readable && !is_issuer(links))
+    };
+    chain.into_iter().zip(&links).filter(|(_, links)| is_kept(links)).map(|(der, _)| der).collect()
 }
 
-/// What a certificate is known by, and what it knows its issuer by.
-type Mark = (Option<Vec<u8>>, Option<Vec<u8>>);
+/// How a certificate refers to itself, and how it refers to its issuer.
+struct Link {
+    subject: Option<Vec<u8>>,
+    issuer: Option<Vec<u8>>,
+}
 
-/// Names, and key identifiers for an authority that has the same name as its leaf.
-fn marks(der: &[u8]) -> Option<[Mark; 2]> {
+/// The link by name, and the one by key identifier for an authority with the name of its leaf.
+fn links(der: &[u8]) -> Option<[Link; 2]> {
     let x509 = X509::from_der(der).ok()?;
     let name = |name| Some(distinguished_name(name).to_lowercase().into_bytes());
     let key_id = |id: Option<&Asn1OctetStringRef>| id.map(|id| id.as_slice().to_vec());
     Some([
-        (name(x509.subject_name()), name(x509.issuer_name())),
-        (key_id(x509.subject_key_id()), key_id(x509.authority_key_id())),
+        Link { subject: name(x509.subject_name()), issuer: name(x509.issuer_name()) },
+        Link { subject: key_id(x509.subject_key_id()), issuer: key_id(x509.authority_key_id()) },
     ])
 }
 
@@ -165,20 +195,19 @@ pub fn key_info(der: &[u8]) -> XmlBuilder {
         .child(XmlBuilder::new("ds:X509Data").child(certificate))
 }
 
-pub(crate) fn verifies<T: openssl::pkey::HasPublic>(
+pub(crate) fn verifies_digest<T: openssl::pkey::HasPublic>(
     key: &PKey<T>,
     spare: &SpareContext<T>,
     algorithm: SignatureAlgorithm,
-    message: &[u8],
+    digest: &[u8],
     signature: &[u8],
 ) -> bool {
     let verify = |signature: &[u8]| -> Result<bool, Error> {
-        let digest = algorithm.digest().hash(message);
         spare.with(
             key,
             algorithm,
             |context| context.verify_init(),
-            |context| context.verify(&digest, signature),
+            |context| context.verify(digest, signature),
         )
     };
     let verdict = match KeyKind::of(key.id()) {

@@ -86,7 +86,9 @@ impl PrivateKey {
             let rsa = self.key.rsa()?;
             return Ok((rsa.n().to_vec(), rsa.e().to_vec()));
         }
-        let (key, mut x, mut y) = (self.key.ec_key()?, BigNum::new()?, BigNum::new()?);
+        let key = self.key.ec_key()?;
+        let mut x = BigNum::new()?;
+        let mut y = BigNum::new()?;
         let mut scratch = openssl::bn::BigNumContext::new()?;
         key.public_key().affine_coordinates(key.group(), &mut x, &mut y, &mut scratch)?;
         Ok((x.to_vec_padded(self.field_bytes())?, y.to_vec_padded(self.field_bytes())?))
@@ -98,7 +100,8 @@ impl PrivateKey {
             let name = algorithm.name();
             return Err(Error::Key(format!("{name} cannot be made with an {:?} key", self.kind)));
         }
-        let (digest, mut signature) = (algorithm.digest().hash(message), Vec::new());
+        let digest = algorithm.digest().hash(message);
+        let mut signature = Vec::new();
         self.signing.with(
             &self.key,
             algorithm,
@@ -106,7 +109,8 @@ impl PrivateKey {
             |context| context.sign_to_vec(&digest, &mut signature),
         )?;
         if self.kind == KeyKind::Ec {
-            let (parsed, size) = (EcdsaSig::from_der(&signature)?, self.field_bytes());
+            let parsed = EcdsaSig::from_der(&signature)?;
+            let size = self.field_bytes();
             signature = [parsed.r().to_vec_padded(size)?, parsed.s().to_vec_padded(size)?].concat();
         }
         Ok(signature)
@@ -119,11 +123,11 @@ impl PrivateKey {
         message: &[u8],
         signature: &[u8],
     ) -> bool {
-        crate::certificate::verifies(
+        crate::certificate::verifies_digest(
             &self.key,
             &SpareContext::default(),
             algorithm,
-            message,
+            &algorithm.digest().hash(message),
             signature,
         )
     }

@@ -20,7 +20,7 @@ pub use algorithm::{
     AlgorithmPolicy, DataEncryption, DigestAlgorithm, KeyTransport, SignatureAlgorithm, sha256,
 };
 pub use certificate::{Certificate, key_info, without_issuers};
-pub use encryption::{Decrypted, Encrypter, decrypt};
+pub use encryption::{Decrypted, Encrypter, Recipient, decrypt, decrypt_as};
 pub use error::Error;
 pub use external_key::{KeyOperations, OaepParameters};
 pub use key::{KeyKind, KeyPair, PrivateKey};

@@ -18,7 +18,8 @@ pub(crate) fn check_file_size(bytes: &[u8]) -> Result<(), Error> {
 pub(crate) fn certificates_in(bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
     let starts_value = |bytes: &[u8]| matches!(bytes, [SEQUENCE, 0x81..=0x83, ..]);
     if starts_value(bytes) {
-        let (mut all, mut rest) = (Vec::new(), bytes);
+        let mut all = Vec::new();
+        let mut rest = bytes;
         while starts_value(rest) {
             let (certificate, after) = Ber::split(rest)?;
             all.push(certificate.encoded.to_vec());

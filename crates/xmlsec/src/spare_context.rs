@@ -1,4 +1,4 @@
-//! Keeps an OpenSSL context between signatures. Making one costs half as much as verifying.
+//! Keeps an OpenSSL context between signatures, so that it is not set up again for each.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -40,9 +40,10 @@ impl<T> SpareContext<T> {
                 context
             }
         };
-        let result = call(&mut context)?;
+        let result = call(&mut context);
+        // A wrong signature is an error too, and leaves the context fit for the next one.
         *self.spare() = Some((algorithm, context));
-        Ok(result)
+        Ok(result?)
     }
 
     fn spare(&self) -> MutexGuard<'_, Prepared<T>> {

@@ -30,9 +30,9 @@ impl From<Undecodable> for Error {
 
 /// Decodes by the byte-order mark, else by the XML declaration, else as UTF-8.
 pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, Undecodable> {
-    let (encoding, mark) =
+    let (encoding, mark_bytes) =
         Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
-    let bytes = bytes.get(mark..).unwrap_or_default();
+    let bytes = bytes.get(mark_bytes..).unwrap_or_default();
     encoding.decode_without_bom_handling_and_without_replacement(bytes).ok_or_else(|| Undecodable {
         line: first_bad_line(encoding, bytes),
         encoding: encoding.name(),
@@ -40,8 +40,9 @@ pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, Undecodable> {
 }
 
 fn first_bad_line(encoding: &'static Encoding, mut bytes: &[u8]) -> usize {
-    let (mut decoder, mut text, mut line) =
-        (encoding.new_decoder_without_bom_handling(), [0; 1024], 1);
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let mut text = [0; 1024];
+    let mut line = 1;
     loop {
         let (result, read, written) =
             decoder.decode_to_utf8_without_replacement(bytes, &mut text, true);

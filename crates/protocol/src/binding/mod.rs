@@ -6,7 +6,7 @@ pub mod post;
 pub mod redirect;
 pub mod soap;
 
-use samlgate_xmlsec::{Canonicalization, Element, decode_base64};
+use samlgate_xmlsec::{Element, decode_base64};
 use serde::{Deserialize, Serialize};
 
 pub use artifact::Artifact;
@@ -128,5 +128,5 @@ fn decode_base64_parameter(name: &str, value: &str) -> Result<Vec<u8>, Fault> {
 
 /// An embedded message as a document of its own, with every namespace that was in scope.
 pub(crate) fn detach(message: Element<'_>) -> Result<Vec<u8>, Fault> {
-    Ok(Canonicalization::INCLUSIVE.apply(message, None)?.into_bytes())
+    Ok(message.detach()?.into_bytes())
 }

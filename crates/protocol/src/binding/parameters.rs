@@ -1,5 +1,7 @@
 //! A query string or form body, parsed once, with the raw bytes kept for signatures.
 
+use std::collections::HashSet;
+
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::{Fault, codes};
@@ -21,10 +23,11 @@ struct Parameter {
 impl Parameters {
     pub fn parse(encoded: &str) -> Result<Self, Fault> {
         let mut parameters = Self::default();
+        let mut names = HashSet::new();
         for raw in encoded.split('&').filter(|pair| !pair.is_empty()) {
             let (name, value) = raw.split_once('=').unwrap_or((raw, ""));
             let name = decode(name)?;
-            if parameters.find(&name).is_some() {
+            if !names.insert(name.to_ascii_lowercase()) {
                 return Err(Fault::new(
                     codes::PARAMETER_INVALID,
                     format_args!("the parameter {name} is repeated"),
@@ -75,8 +78,9 @@ impl Parameters {
 }
 
 fn decode(encoded: &str) -> Result<String, Fault> {
-    let (mut bytes, mut rest) = (Vec::with_capacity(encoded.len()), encoded.as_bytes());
-    // A message is long runs of plain bytes, and copying those whole is ten times as fast.
+    let mut bytes = Vec::with_capacity(encoded.len());
+    let mut rest = encoded.as_bytes();
+    // A message is mostly long runs of plain bytes, which are copied whole.
     while let Some(position) = memchr::memchr2(b'%', b'+', rest) {
         let (plain, special) = rest.split_at(position);
         let mut escaped = [0];

@@ -1,10 +1,8 @@
 //! The HTTP-Redirect binding (SAML Bindings 3.4).
 
 use std::cell::RefCell;
-use std::io::Read;
 
-use flate2::bufread::DeflateDecoder;
-use flate2::{Compress, Compression, FlushCompress, Status};
+use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, Status};
 use samlgate_xmlsec::{
     Error as XmlError, Limits, SignatureAlgorithm, Signer, Verifier, encode_base64,
 };
@@ -17,6 +15,8 @@ use crate::{Fault, codes};
 
 /// A message this short fits into any URL, however lightly it is compressed.
 const SHORT_BYTES: usize = 1000;
+/// How much DEFLATE data is read between two checks of its yield.
+const INFLATE_STEP_BYTES: usize = 1024;
 
 /// A signature over the raw bytes of a query.
 #[derive(Clone, Debug)]
@@ -85,7 +85,7 @@ pub fn decode(query: &Parameters, limits: &Limits) -> Result<Received, Fault> {
 
 fn deflate(xml: &[u8]) -> Result<Vec<u8>, Fault> {
     thread_local! {
-        /// Its tables are hundreds of times as large as a request, so it is made once.
+        /// A compressor's tables are far larger than a request, so each thread keeps one.
         static QUICK: RefCell<Compress> = Compress::new(Compression::fast(), false).into();
     }
     // More than DEFLATE can ever need.
@@ -106,11 +106,30 @@ fn deflate(xml: &[u8]) -> Result<Vec<u8>, Fault> {
 }
 
 pub(super) fn inflate(deflated: &[u8], limits: &Limits) -> Result<Vec<u8>, Fault> {
+    let not_deflate = || Fault::new(codes::PARAMETER_INVALID, "the message is not DEFLATE data");
+    let mut inflater = Decompress::new(false);
+    let mut buffer = [0; 8192];
     let mut xml = Vec::new();
-    DeflateDecoder::new(deflated)
-        .take((limits.max_bytes as u64).saturating_add(1))
-        .read_to_end(&mut xml)
-        .map_err(|_| Fault::new(codes::PARAMETER_INVALID, "the message is not DEFLATE data"))?;
-    limits.check_size(xml.len())?;
-    Ok(xml)
+    let mut read = 0;
+    loop {
+        let end = deflated.len().min(read + INFLATE_STEP_BYTES);
+        let piece = deflated.get(read..end).unwrap_or_default();
+        let status = inflater.decompress(piece, &mut buffer, FlushDecompress::None);
+        let status = status.map_err(|_| not_deflate())?;
+        let written = inflater.total_out() as usize - xml.len();
+        let has_advanced = written > 0 || inflater.total_in() as usize > read;
+        read = inflater.total_in() as usize;
+        xml.extend_from_slice(buffer.get(..written).unwrap_or_default());
+        limits.check_size(xml.len())?;
+        // Each block makes the inflater build its tables anew, even one that holds nothing.
+        if read > xml.len() + xml.len() / 64 + INFLATE_STEP_BYTES {
+            let detail = "the DEFLATE data is longer than the message that it holds";
+            return Err(Fault::new(codes::LIMIT_EXCEEDED, detail));
+        }
+        match status {
+            Status::StreamEnd => return Ok(xml),
+            _ if has_advanced => {}
+            _ => return Err(not_deflate()),
+        }
+    }
 }

@@ -52,7 +52,7 @@ pub fn encode_fault(code: FaultCode, text: &str) -> Result<String, Fault> {
 pub fn decode(bytes: &[u8], limits: &Limits) -> Result<Received, Unopened> {
     let refuse =
         |code, detail: &str| Unopened { code, fault: Fault::new(codes::SOAP_FAULT, detail) };
-    let document = Document::parse(bytes, limits).map_err(Fault::from)?;
+    let document = Document::parse_message(bytes, limits).map_err(Fault::from)?;
     let envelope = document.root();
     if !envelope.is(ENVELOPE, "Envelope") {
         let code = if envelope.name() == "Envelope" {

@@ -58,7 +58,8 @@ pub struct Endpoint {
 
 impl Endpoint {
     pub fn new(binding: Binding, location: &str, index: Option<u16>) -> Self {
-        let (binding, location) = (binding.uri().to_owned(), location.to_owned());
+        let binding = binding.uri().to_owned();
+        let location = location.to_owned();
         Self { binding, location, response_location: None, index, is_default: None }
     }
 }

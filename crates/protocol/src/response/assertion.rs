@@ -55,9 +55,10 @@ pub(super) fn check(
         subject,
         received.child(ASSERTION, "Subject").unwrap_or(received),
         exchange,
+        Some(expected.audience),
     );
     let name_id = checks.attempt("name_id", "at most one readable NameID", name_id)?;
-    let attributes = attribute::read_all(assertion, received, exchange);
+    let attributes = attribute::read_all(assertion, received, exchange, expected.audience);
     let (attributes, attribute_labels) =
         checks.attempt("attributes", "readable attributes", attributes)?;
     let authorities = context.map(|context| context.texts_of(ASSERTION, "AuthenticatingAuthority"));

@@ -166,7 +166,7 @@ fn check_response(
     let decrypted = checks.attempt(
         "decryption",
         "an Assertion",
-        exchange.decrypt(covered, received, "Assertion"),
+        exchange.decrypt(covered, received, "Assertion", Some(expected.audience)),
     )?;
     let plain = decrypted.element();
     let signed = check_plaintext(plain, received.document(), checks)
@@ -181,8 +181,8 @@ fn only_assertion<'a>(
     checks: &mut Checks,
 ) -> Result<(Element<'a>, Element<'a>), Fault> {
     let count = count_assertions(response.received());
-    let [covered, received] =
-        [response.element(), response.received()].map(|root| root.children().find(is_assertion));
+    let covered = response.element().children().find(is_assertion);
+    let received = response.received().children().find(is_assertion);
     let count = if received.is_some() { count } else { 0 };
     checks.require("assertions", codes::ASSERTION_COUNT, count == 1, 1, count)?;
     covered.zip(received).ok_or_else(|| codes::ASSERTION_COUNT.into())

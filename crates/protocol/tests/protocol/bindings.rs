@@ -225,3 +225,17 @@ fn writes_and_reads_a_soap_fault() {
         ("soap_fault", "SOAP fault: soap:Server: <down>")
     );
 }
+
+#[test]
+fn deflate_data_may_not_be_much_longer_than_what_it_holds() {
+    let empty_block = [0, 0, 0, 0xff, 0xff];
+    let last_block = b"\x01\x04\x00\xfb\xff<a/>";
+    let decode = |deflated: &[u8]| {
+        let query = format!("SAMLRequest={}", encode_parameter(&encode_base64(deflated)));
+        redirect::decode(&Parameters::parse(&query).unwrap(), &Limits::default())
+    };
+    let after = |blocks: usize| [&empty_block.repeat(blocks)[..], last_block].concat();
+    assert_eq!(decode(&after(203)).unwrap().xml(), b"<a/>");
+    assert_eq!(code(decode(&after(204))), "limit_exceeded");
+    assert_eq!(code(decode(&last_block[..8])), "parameter_invalid");
+}

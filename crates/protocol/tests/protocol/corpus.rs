@@ -84,13 +84,15 @@ fn responses_give_their_identity_or_are_refused_by_name() {
         };
         let request = sample.facts["in_response_to"].as_str().map(str::to_owned);
         let case = Case { receiver, request, audience: sample.fact("sp_entity_id"), ..valid() };
-        let (xml, refusals) = (sample.file("response.xml"), sample.refusals());
+        let xml = sample.file("response.xml");
+        let refusals = sample.refusals();
         if !refusals.is_empty() {
             let found = code(case.check(&xml));
             assert!(refusals.contains(&found), "{found}");
             continue;
         }
-        let (statements, expected) = (case.check(&xml).unwrap(), &sample.facts["expect"]);
+        let statements = case.check(&xml).unwrap();
+        let expected = &sample.facts["expect"];
         let name = statements.name_id.unwrap().value;
         assert_eq!(name, trim_xml_space(expected["name_id"].as_str().unwrap()));
         assert_eq!(json!(statements.attributes), expected["attributes"]);
@@ -115,7 +117,8 @@ fn responses_give_their_identity_or_are_refused_by_name() {
 fn assert_entity(entity: &Entity, expected: &Value) {
     let roles =
         [("idp", "sso", &entity.identity_provider), ("sp", "acs", &entity.service_provider)];
-    let (mut names, mut thumbprints) = (Vec::new(), std::collections::BTreeSet::new());
+    let mut names = Vec::new();
+    let mut thumbprints = std::collections::BTreeSet::new();
     for (name, endpoints, role) in roles {
         names.extend(role.as_ref().map(|_| name));
         let role = role.clone().unwrap_or_default();

@@ -166,3 +166,20 @@ fn takes_the_oaep_digest_and_mask_separately() {
         Case { encrypter: Some(encrypter), ..valid() }.assert_same_identity();
     }
 }
+
+#[test]
+fn finds_its_own_key_among_four_by_the_recipient() {
+    let without_hint = |xml: &str, recipient: &str| {
+        let key = cut(xml, "xenc:EncryptedKey");
+        let key = replace(key, cut(key, "ds:KeyInfo"), "");
+        replace(&key, ">", &format!(r#" Recipient="{recipient}">"#))
+    };
+    let xml = valid().encrypted().xml();
+    let foreign = encrypt("EncryptedID", NAME_ID, &Encrypter::new(STRANGER_KEY.certificate()));
+    let with_last_for = |recipient: &str| {
+        let keys = without_hint(&foreign, "urn:other").repeat(3) + &without_hint(&xml, recipient);
+        valid().check(&replace(&xml, cut(&xml, "xenc:EncryptedKey"), &keys))
+    };
+    assert_eq!(with_last_for(US), Ok(valid().accepted()));
+    assert_eq!(code(with_last_for("urn:other")), "decryption_failed");
+}

@@ -73,7 +73,8 @@ impl Receiver {
         must_be_signed: bool,
         read: impl FnOnce(&Authenticated<'_>, &Exchange<'_>, &mut Checks) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
-        let (exchange, checks) = (self.exchange(), &mut Checks::default());
+        let exchange = self.exchange();
+        let checks = &mut Checks::default();
         let message = Message::parse(received, &self.limits)?;
         let message =
             message.authenticate(message.message_type(), must_be_signed, &exchange, checks)?;

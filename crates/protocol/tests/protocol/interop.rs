@@ -24,7 +24,8 @@ fn accepts_a_byte_order_mark_crlf_and_wrapped_base64() {
 
 #[test]
 fn accepts_namespaces_declared_only_on_the_root() {
-    let (ds, saml) = (format!(r#" xmlns:ds="{DSIG}""#), format!(r#" xmlns:saml="{ASSERTION}""#));
+    let ds = format!(r#" xmlns:ds="{DSIG}""#);
+    let saml = format!(r#" xmlns:saml="{ASSERTION}""#);
     let xml = valid().xml().replace(&ds, "").replace(&saml, "");
     assert_eq!(
         valid().check(&replace(&xml, " ID=", &format!("{ds}{saml} ID="))),
@@ -47,8 +48,8 @@ fn honours_a_prefix_list() {
         let document = Document::parse_str(xml, &Limits::default()).unwrap();
         Canonicalization::INCLUSIVE.apply(document.root(), None).unwrap()
     };
-    let (exclusive, algorithm) =
-        ("http://www.w3.org/2001/10/xml-exc-c14n#", SignatureAlgorithm::RsaSha256);
+    let exclusive = "http://www.w3.org/2001/10/xml-exc-c14n#";
+    let algorithm = SignatureAlgorithm::RsaSha256;
     let covered = canonical(&replace(&valid().assertion, " ID=", r#" xmlns:xs="urn:xs" ID="#));
     let info = format!(
         r##"<SignedInfo xmlns="{DSIG}"><CanonicalizationMethod Algorithm="{exclusive}"/><SignatureMethod Algorithm="{}"/>

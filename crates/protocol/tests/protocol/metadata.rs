@@ -60,7 +60,8 @@ fn reads_back_what_it_writes() {
         identity_provider: Some(role.clone()),
         service_provider: Some(Role { login: vec![acs], want_assertions_signed: true, ..role }),
     };
-    let (plain, signed) = (entity.to_xml(None).unwrap(), entity.to_xml(Some(&partner())).unwrap());
+    let plain = entity.to_xml(None).unwrap();
+    let signed = entity.to_xml(Some(&partner())).unwrap();
     assert_schema_valid(&plain);
     assert_schema_valid(&signed);
     assert_signed(&signed, "EntityDescriptor", &PARTNER_KEY);
@@ -97,7 +98,8 @@ fn reads_very_many_keys_of_one_role() {
 
 #[test]
 fn skips_what_is_not_saml_2_sso() {
-    let (foreign, hidden) = (key("", b"x"), provider("hidden", ""));
+    let foreign = key("", b"x");
+    let hidden = provider("hidden", "");
     let entities = read(&aggregate(&format!(
         r#"<Extensions>{hidden}</Extensions><EntityDescriptor entityID="a"><RoleDescriptor>{foreign}</RoleDescriptor>
 <SPSSODescriptor protocolSupportEnumeration="urn:old">{foreign}</SPSSODescriptor>
@@ -143,7 +145,8 @@ fn refuses_what_is_not_metadata() {
 #[test]
 fn a_pinned_aggregate_gives_only_what_its_key_signed() {
     let plain = aggregate(&provider("a", ""));
-    let (signed, forged) = (sign(&plain, &partner()), provider("forged", ""));
+    let signed = sign(&plain, &partner());
+    let forged = provider("forged", "");
     let pinned = |xml: &str| read_pinned(xml, &Limits::default());
     assert_eq!(pinned(&signed).unwrap(), read(&plain).unwrap());
     let stuffed = replace(

@@ -77,18 +77,18 @@ fn comments_and_cdata_cannot_cut_a_name_short() {
 
 #[test]
 fn signed_info_cannot_multiply_a_namespace() {
-    let start =
-        format!(r#"<ds:SignedInfo xmlns:p="urn:{}">{}"#, "x".repeat(900), "<p:a/>".repeat(20_000));
-    assert_eq!(
-        code(valid().check(&replace(&valid().xml(), "<ds:SignedInfo>", &start))),
-        "signature_malformed"
-    );
+    for (count, expected) in [(200, "signature_malformed"), (20_000, "limit_exceeded")] {
+        let uri = "x".repeat(900);
+        let start = format!(r#"<ds:SignedInfo xmlns:p="urn:{uri}">{}"#, "<p:a/>".repeat(count));
+        let xml = replace(&valid().xml(), "<ds:SignedInfo>", &start);
+        assert_eq!(code(valid().check(&xml)), expected);
+    }
 }
 
 #[test]
 fn a_prefix_list_cannot_multiply_the_cost_of_a_message() {
     let crowd =
-        format!("{}{}{}<samlp:Status>", "<a>".repeat(60), "<b/>".repeat(20_000), "</a>".repeat(60));
+        format!("{}{}{}<samlp:Status>", "<a>".repeat(60), "<b/>".repeat(70), "</a>".repeat(60));
     let case = valid().envelope("<samlp:Status>", &crowd);
     case.assert_same_identity();
     let list = format!(
@@ -115,7 +115,8 @@ impl Dice {
 
 /// The range of tokens of each element. A token is a tag or the text between two.
 fn elements(tokens: &[String]) -> Vec<std::ops::Range<usize>> {
-    let (mut open, mut found) = (Vec::new(), Vec::new());
+    let mut open = Vec::new();
+    let mut found = Vec::new();
     for (at, token) in tokens.iter().enumerate() {
         if token.starts_with("</") {
             found.push(open.pop().unwrap()..at + 1);
@@ -149,8 +150,8 @@ fn rearrange(tokens: &mut Vec<String>, dice: &mut Dice) {
             return tokens.insert(range.start, format!("<{name}>"));
         }
         5 => {
-            let (prefix, uri) =
-                (["", ":saml", ":ds", ":x"][dice.below(4)], [ASSERTION, "urn:x"][dice.below(2)]);
+            let prefix = ["", ":saml", ":ds", ":x"][dice.below(4)];
+            let uri = [ASSERTION, "urn:x"][dice.below(2)];
             return add_attribute(&format!(r#" xmlns{prefix}="{uri}""#));
         }
         6 => return add_attribute([r#" Id="_assertion""#, r#" ID="_response""#][dice.below(2)]),
@@ -163,7 +164,8 @@ fn rearrange(tokens: &mut Vec<String>, dice: &mut Dice) {
 
 #[test]
 fn no_rearrangement_changes_the_identity() {
-    let (identity, mut dice) = (valid().accepted(), Dice(0x5eed));
+    let identity = valid().accepted();
+    let mut dice = Dice(0x5eed);
     let mut outcomes = BTreeSet::new();
     for case in
         [valid(), valid().signing(true, false), valid().signing(true, true), valid().encrypted()]

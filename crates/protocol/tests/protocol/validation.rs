@@ -83,7 +83,8 @@ fn requires_the_signatures_that_policy_wants() {
 
 #[test]
 fn one_good_signature_does_not_excuse_a_strangers() {
-    let (both, stranger) = (valid().signing(true, true), Some(Signer::new(&STRANGER_KEY)));
+    let both = valid().signing(true, true);
+    let stranger = Some(Signer::new(&STRANGER_KEY));
     Case { sign_response: stranger.clone(), ..both.clone() }
         .assert_refused("signature_untrusted", "signature");
     Case { sign_assertion: stranger, ..both }
@@ -310,7 +311,8 @@ fn the_earliest_session_end_holds() {
 
 #[test]
 fn every_audience_restriction_must_name_us() {
-    let (ours, other) = (format!("<saml:Audience>{US}<"), "<saml:Audience>urn:other<");
+    let ours = format!("<saml:Audience>{US}<");
+    let other = "<saml:Audience>urn:other<";
     valid().assertion(&ours, other).assert_refused("audience_mismatch", "audience");
     valid().repeating("saml:Audience", 2).assertion(&ours, other).assert_same_identity();
     with_condition(&format!(

@@ -2,14 +2,25 @@
 
 use std::collections::HashSet;
 
+use super::key_choice::{WrappedKey, candidates};
 use super::oaep::Oaep;
 use crate::{
     AlgorithmPolicy, DSIG, DataEncryption, Document, Element, Error, KeyPair, Limits, XENC,
     XmlBuilder, decode_base64,
 };
 
-/// Each one costs a private-key operation before anything about the sender is known.
 const MAX_ENCRYPTED_KEYS: usize = 4;
+/// They are spent before anything about the sender is known. Three serve a key rollover with a
+/// partner that does not say which certificate it used.
+const MAX_PRIVATE_KEY_OPERATIONS: usize = 3;
+
+/// Whom an element must be encrypted for.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Recipient<'a> {
+    pub keys: &'a [KeyPair],
+    pub entity_id: Option<&'a str>,
+}
 
 /// A decrypted element. Anyone can encrypt, so it says nothing about who wrote it.
 pub struct Decrypted {
@@ -34,10 +45,25 @@ impl Decrypted {
 /// The plaintext may use the prefixes in scope at `container`. Where `container` comes from
 /// verified bytes, `received` is the same element as it arrived: exclusive canonicalization drops
 /// the declarations that only the plaintext uses.
+///
+/// At most three private-key operations are made: first with the keys that the sender names, then
+/// with the others of the right size, in the order of `keys`.
 pub fn decrypt(
     container: Element<'_>,
     received: Element<'_>,
     keys: &[KeyPair],
+    policy: &AlgorithmPolicy,
+    limits: &Limits,
+) -> Result<Decrypted, Error> {
+    decrypt_as(Recipient { keys, entity_id: None }, container, received, policy, limits)
+}
+
+/// As [`decrypt`], and prefers an `EncryptedKey` whose `Recipient` is the given entity.
+#[doc(hidden)]
+pub fn decrypt_as(
+    recipient: Recipient<'_>,
+    container: Element<'_>,
+    received: Element<'_>,
     policy: &AlgorithmPolicy,
     limits: &Limits,
 ) -> Result<Decrypted, Error> {
@@ -51,15 +77,7 @@ pub fn decrypt(
     let value = cipher_value(data)?;
     let wrapped_keys = wrapped_keys(container, data)?;
 
-    let (key_index, key) = wrapped_keys
-        .iter()
-        .flat_map(|(oaep, wrapped)| {
-            keys.iter().enumerate().filter_map(|(index, own)| {
-                Some((index, own.operations().decrypt(oaep.parameters(), wrapped).ok()?))
-            })
-        })
-        .find(|(_, key)| key.len() == cipher.key_bytes())
-        .ok_or_else(|| failed("it was encrypted for a certificate that is not configured here"))?;
+    let (key_index, key) = unwrap_key(&wrapped_keys, recipient, cipher)?;
     let plaintext =
         cipher.decrypt(&key, &value).ok_or_else(|| failed("the ciphertext is damaged"))?;
     let plaintext =
@@ -72,14 +90,45 @@ pub fn decrypt(
     Ok(Decrypted { document, key_index })
 }
 
-fn wrapped_keys(container: Element<'_>, data: Element<'_>) -> Result<Vec<(Oaep, Vec<u8>)>, Error> {
+/// The content key, and the index of the private key that opened it.
+fn unwrap_key(
+    wrapped_keys: &[WrappedKey<'_>],
+    recipient: Recipient<'_>,
+    cipher: DataEncryption,
+) -> Result<(usize, Vec<u8>), Error> {
+    let candidates = candidates(wrapped_keys, recipient.keys, recipient.entity_id);
+    for candidate in candidates.iter().take(MAX_PRIVATE_KEY_OPERATIONS) {
+        let WrappedKey { oaep, ciphertext, .. } = candidate.wrapped;
+        if let Ok(key) = candidate.key.operations().decrypt(oaep.parameters(), ciphertext)
+            && key.len() == cipher.key_bytes()
+        {
+            return Ok((candidate.key_index, key));
+        }
+    }
+    if candidates.len() > MAX_PRIVATE_KEY_OPERATIONS {
+        return Err(failed(&format!(
+            "the {MAX_PRIVATE_KEY_OPERATIONS} likeliest keys do not open it, and no more are \
+             tried; have the partner name the certificate in KeyInfo, or retire unused certificates"
+        )));
+    }
+    Err(failed("it was encrypted for a certificate that is not configured here"))
+}
+
+fn wrapped_keys<'a>(
+    container: Element<'a>,
+    data: Element<'a>,
+) -> Result<Vec<WrappedKey<'a>>, Error> {
     let holders = data.child(DSIG, "KeyInfo").into_iter().chain([container]);
     let found: Vec<_> =
         holders.flat_map(|holder| holder.children_named(XENC, "EncryptedKey")).collect();
     if !(1..=MAX_ENCRYPTED_KEYS).contains(&found.len()) {
         return Err(form(&format!("expected 1 to {MAX_ENCRYPTED_KEYS} EncryptedKey elements")));
     }
-    found.into_iter().map(|key| Ok((Oaep::read(method_of(key)?)?, cipher_value(key)?))).collect()
+    let read = |element| {
+        let oaep = Oaep::read(method_of(element)?)?;
+        Ok(WrappedKey { element, oaep, ciphertext: cipher_value(element)? })
+    };
+    found.into_iter().map(read).collect()
 }
 
 fn parse_in_context(
@@ -99,7 +148,8 @@ fn parse_in_context(
         Some((_declaration, rest)) => rest,
         None => plaintext,
     };
-    Document::parse_str(&wrapper.danger_markup(plaintext).to_xml()?, limits)
+    let wrapped = wrapper.danger_markup(plaintext).to_xml()?;
+    Document::parse_decoded_message(&wrapped, wrapped.len(), limits)
 }
 
 fn method_of(encrypted: Element<'_>) -> Result<Element<'_>, Error> {

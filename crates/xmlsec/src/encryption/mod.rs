@@ -3,7 +3,8 @@
 mod cipher;
 mod decrypt;
 mod encrypt;
+mod key_choice;
 mod oaep;
 
-pub use decrypt::{Decrypted, decrypt};
+pub use decrypt::{Decrypted, Recipient, decrypt, decrypt_as};
 pub use encrypt::Encrypter;

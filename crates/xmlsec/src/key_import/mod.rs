@@ -61,7 +61,8 @@ impl PrivateKey {
     /// Reads PEM, base64 or DER, encrypted or not.
     pub fn read(bytes: &[u8], password: Option<&str>) -> Result<Self, Error> {
         check_file_size(bytes)?;
-        let (text, password) = (pasted_text(bytes), password.unwrap_or_default());
+        let text = pasted_text(bytes);
+        let password = password.unwrap_or_default();
         let body = pem_bodies(&text, "PRIVATE KEY").next().unwrap_or(&text);
         let key = match body.split_once("DEK-Info:") {
             Some((_, encrypted)) => {
@@ -117,7 +118,8 @@ fn decrypt_traditional(encrypted: &str, password: &str) -> Result<Option<Vec<u8>
     };
     let (iv, body) = rest.split_at_checked(2 * cipher.block_size()).ok_or_else(unreadable)?;
     let (iv, body) = hex::decode(iv).ok().zip(decode_pasted_base64(body)).ok_or_else(unreadable)?;
-    let (password, salt) = (password.as_bytes(), iv.get(..8));
+    let password = password.as_bytes();
+    let salt = iv.get(..8);
     let derived = openssl::pkcs5::bytes_to_key(cipher, MessageDigest::md5(), password, salt, 1)?;
     Ok(symm::decrypt(cipher, &derived.key, Some(&iv), &body).ok())
 }

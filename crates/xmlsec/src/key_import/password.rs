@@ -10,7 +10,7 @@ use openssl::provider::Provider;
 use crate::Error;
 use crate::ber::Ber;
 
-/// For a whole file. The dearest common exports have two parts of a million rounds each.
+/// For a whole file. The costliest common exports have two parts of a million rounds each.
 const MAX_ROUNDS: usize = 2_500_000;
 
 /// 1.2.840.113549.1.5, the schemes of RFC 8018.
@@ -61,7 +61,8 @@ impl<'a> Password<'a> {
 /// The iteration count of an `AlgorithmIdentifier`, if its cost is that and nothing else.
 fn rounds(algorithm: Ber<'_>) -> Option<usize> {
     let [id, parameters] = *algorithm.members()? else { return None };
-    let (id, parameters) = (id.object_id()?, parameters.members()?);
+    let id = id.object_id()?;
+    let parameters = parameters.members()?;
     let salt_and_rounds = if id == PBES2 {
         let [id, parameters] = *parameters.first()?.members()? else { return None };
         (id.object_id()? == PBKDF2).then(|| parameters.members())??

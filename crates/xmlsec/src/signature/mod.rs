@@ -1,6 +1,7 @@
 //! Enveloped XML signatures, in the narrow form of SAML Core section 5.4.
 
 mod sign;
+mod signed_info;
 mod verify;
 
 pub use sign::Signer;

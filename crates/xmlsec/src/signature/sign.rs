@@ -23,8 +23,12 @@ impl<'a> Signer<'a> {
             KeyKind::Rsa => SignatureAlgorithm::RsaSha256,
             KeyKind::Ec => SignatureAlgorithm::EcdsaSha256,
         };
-        let (digest, canonicalization) = (DigestAlgorithm::Sha256, Canonicalization::EXCLUSIVE);
-        Self { key, algorithm, digest, canonicalization }
+        Self {
+            key,
+            algorithm,
+            digest: DigestAlgorithm::Sha256,
+            canonicalization: Canonicalization::EXCLUSIVE,
+        }
     }
 
     /// Signs `element`, which has an `ID` attribute and declares the prefixes that it uses.

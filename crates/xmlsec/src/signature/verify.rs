@@ -1,6 +1,7 @@
 //! Verifies an enveloped signature, and hands back nothing but the bytes that it covered.
 
 use super::ENVELOPED;
+use super::signed_info::check_shape;
 use crate::{
     AlgorithmPolicy, Canonicalization, Certificate, DSIG, DigestAlgorithm, Document, Element,
     Error, Limits, SignatureAlgorithm, decode_base64, sha256,
@@ -50,8 +51,10 @@ impl<'a> Verifier<'a> {
             SignatureAlgorithm::from_uri(algorithm_of(signed_info, "SignatureMethod")?)?;
         let reference = Reference::read(only_child(signed_info, "Reference")?, element)?;
         self.policy.check_digest(reference.digest)?;
+        check_shape(signed_info, &method)?;
 
-        // The key comes first, so that a stranger's message is not canonicalized in full.
+        // The key comes first, so a made-up signature ends here. A genuine one can be copied onto
+        // any content, which is why the document's budget also bounds the second canonicalization.
         let signed_bytes = method.apply(signed_info, None)?;
         let value = binary_child(signature, "SignatureValue")?;
         let certificate =
@@ -79,9 +82,10 @@ impl<'a> Verifier<'a> {
         signature: &[u8],
     ) -> Result<&'a Certificate, Error> {
         self.policy.check_signature(algorithm)?;
+        let digest = algorithm.digest().hash(message);
         let mut candidates = self.certificates.iter();
         let certificate = candidates
-            .find(|certificate| certificate.verifies(algorithm, message, signature))
+            .find(|certificate| certificate.verifies_digest(algorithm, &digest, signature))
             .ok_or(Error::SignatureMismatch { claimed: None })?;
         self.policy.check_key(certificate)?;
         Ok(certificate)

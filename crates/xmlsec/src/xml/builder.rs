@@ -122,7 +122,7 @@ impl XmlBuilder {
 }
 
 /// White space is escaped wherever a parser would otherwise normalize it.
-fn escape(text: &str, in_attribute: bool, xml: &mut String) {
+pub(super) fn escape(text: &str, in_attribute: bool, xml: &mut String) {
     let is_special = |byte: u8| byte < b' ' || matches!(byte, b'&' | b'<' | b'>' | b'"');
     if !text.bytes().any(is_special) {
         return xml.push_str(text);

@@ -6,13 +6,15 @@ use std::ptr::null_mut;
 
 use libxml::bindings as sys;
 
-use super::{Element, diagnostics};
+use super::{Element, XML, diagnostics};
 use crate::Error;
 
 const EXCLUSIVE: &str = "http://www.w3.org/2001/10/xml-exc-c14n#";
 const INCLUSIVE: &str = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315";
 const INCLUSIVE_1_1: &str = "http://www.w3.org/2006/12/xml-c14n11";
 const MAX_PREFIXES: usize = 32;
+const INHERITABLE_ATTRIBUTES: [&str; 4] = ["base", "id", "lang", "space"];
+const MAX_INHERITED_BYTES: usize = 512;
 
 /// A canonicalization method with its parameters.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,7 +48,8 @@ impl Canonicalization {
             .ok_or_else(|| Error::UnsupportedAlgorithm(uri.to_owned()))?;
         let list = method.child(EXCLUSIVE, "InclusiveNamespaces");
         let list = list.and_then(|list| list.attribute("PrefixList")).unwrap_or_default();
-        let prefixes: Vec<_> = list.split_ascii_whitespace().flat_map(CString::new).collect();
+        let prefixes = list.split_ascii_whitespace().take(MAX_PREFIXES + 1);
+        let prefixes: Vec<_> = prefixes.flat_map(CString::new).collect();
         if prefixes.len() > MAX_PREFIXES {
             return Err(Error::Canonicalization(format!("over {MAX_PREFIXES} inclusive prefixes")));
         }
@@ -62,31 +65,49 @@ impl Canonicalization {
         self.uri
     }
 
+    pub(crate) fn is_exclusive(&self) -> bool {
+        self.uri == EXCLUSIVE
+    }
+
     /// The canonical form of `element` in its context, less the subtree `omitted`.
     pub fn apply(
         &self,
         element: Element<'_>,
         omitted: Option<Element<'_>>,
     ) -> Result<String, Error> {
-        let shape = element.document().shape;
-        let is_affordable = match self.uri {
-            EXCLUSIVE => shape.affords_exclusive(self.prefixes.len()),
-            _ => shape.affords_inclusive(),
+        let budget = element.document().budget;
+        let (is_affordable, max_bytes) = if self.is_exclusive() {
+            (budget.affords_exclusive(self.prefixes.len()), budget.max_exclusive_bytes)
+        } else {
+            check_inherited_attributes(element)?;
+            (budget.affords_inclusive(), budget.max_inclusive_bytes)
         };
         if !is_affordable {
             return Err(Error::Canonicalization("too many namespaces are in scope".into()));
         }
+        // libxml2 visits every node of the document that it is given, selected or not. So it gets
+        // a copy of the document's node whose only child is a copy of the element's node. That
+        // copy still points to the real children, and to the real ancestors that it inherits from.
+        // SAFETY: both nodes live as long as `element`. The copies own nothing and are never freed.
+        let mut top = unsafe { element.as_ptr().read() };
+        // SAFETY: as above.
+        let mut document = unsafe { element.document().as_ptr().read() };
+        top.next = null_mut();
+        let top_copy = &raw mut top;
+        document.children = top_copy;
         let mut run = Run {
             top: element.as_ptr(),
+            top_copy,
             omitted: omitted.map_or(null_mut(), Element::as_ptr),
             output: Vec::with_capacity(4096),
-            max_bytes: shape.max_canonical_bytes(),
+            max_bytes,
         };
         let mut prefixes: Vec<*mut sys::xmlChar> =
             self.prefixes.iter().map(|prefix| prefix.as_ptr().cast_mut().cast()).collect();
         prefixes.push(null_mut());
-        // SAFETY: the document, `prefixes` and `run` outlive the calls, and libxml2 changes neither
-        // of the first two. Only the callbacks touch `run`, one at a time, until the buffer closes.
+        // SAFETY: the document, the two copies, `prefixes` and `run` outlive the calls, and libxml2
+        // only reads the first three. Only the callbacks touch `run`, one at a time, until the
+        // buffer closes.
         let (succeeded, error) = diagnostics::capture(|| unsafe {
             let run = (&raw mut run).cast();
             let buffer = sys::xmlOutputBufferCreateIO(Some(append), None, run, null_mut());
@@ -94,7 +115,7 @@ impl Canonicalization {
                 return false;
             }
             let written = sys::xmlC14NExecute(
-                element.document().as_ptr(),
+                &raw mut document,
                 Some(is_selected),
                 run,
                 self.mode as c_int,
@@ -105,7 +126,11 @@ impl Canonicalization {
             sys::xmlOutputBufferClose(buffer) >= 0 && written >= 0
         });
         if run.is_overgrown() {
-            return Err(Error::Canonicalization("namespaces are repeated too often".into()));
+            let cause = match self.is_exclusive() {
+                true => "namespaces are repeated too often",
+                false => "too many characters need escaping",
+            };
+            return Err(Error::Canonicalization(cause.into()));
         }
         let output = run.output;
         if !succeeded || error.is_some() || output.is_empty() {
@@ -115,9 +140,29 @@ impl Canonicalization {
     }
 }
 
+/// The inclusive methods carry the `xml:` attributes of the ancestors over to `element`. Version
+/// 1.1 also joins their `xml:base` values, which libxml2 before 2.13 does in quadratic time.
+pub(super) fn check_inherited_attributes(element: Element<'_>) -> Result<(), Error> {
+    let attributes = element.lineage().flat_map(Element::all_attributes);
+    let mut bytes = 0;
+    for attribute in attributes.filter(|attribute| attribute.namespace == XML) {
+        if !INHERITABLE_ATTRIBUTES.contains(&attribute.name) {
+            let cause = format!("the attribute xml:{} is not known", attribute.name);
+            return Err(Error::Canonicalization(cause));
+        }
+        bytes += attribute.name.len() + attribute.value.len();
+    }
+    if bytes > MAX_INHERITED_BYTES {
+        let cause = format!("the xml: attributes in scope have over {MAX_INHERITED_BYTES} bytes");
+        return Err(Error::Canonicalization(cause));
+    }
+    Ok(())
+}
+
 /// What the callbacks of one canonicalization share.
 struct Run {
     top: sys::xmlNodePtr,
+    top_copy: sys::xmlNodePtr,
     omitted: sys::xmlNodePtr,
     output: Vec<u8>,
     max_bytes: usize,
@@ -138,13 +183,17 @@ unsafe extern "C" fn is_selected(
     // only its `type_` field with other nodes; every other kind has `parent` at the same offset.
     unsafe {
         let run = &*run.cast::<Run>();
-        // A write error would not do: libxml2 goes on buffering namespaces after one.
+        // Selecting nothing more stops the output. After a write error, libxml2 would go on
+        // buffering namespaces.
         if run.is_overgrown() {
             return 0;
         }
         let is_namespace =
             !node.is_null() && (*node).type_ == sys::xmlElementType_XML_NAMESPACE_DECL;
         let mut current = if is_namespace { parent } else { node };
+        if current == run.top_copy {
+            current = run.top;
+        }
         while !current.is_null() && current != run.omitted {
             if current == run.top {
                 return 1;

@@ -27,6 +27,11 @@ pub(super) fn capture<T>(call: impl FnOnce() -> T) -> (T, Option<String>) {
     (result, FIRST_ERROR.take())
 }
 
+/// Whether the call that is being captured has reported an error yet.
+pub(super) fn has_failed() -> bool {
+    FIRST_ERROR.with_borrow(Option::is_some)
+}
+
 unsafe extern "C" fn record(_context: *mut c_void, error: *const xmlError) {
     // SAFETY: libxml2 passes an error that lives for this call.
     let Some(error) = (unsafe { error.as_ref() }) else { return };

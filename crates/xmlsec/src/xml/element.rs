@@ -16,6 +16,22 @@ pub struct Element<'a> {
     node: NonNull<sys::xmlNode>,
 }
 
+/// An attribute of an [`Element`]. Namespace declarations are not attributes.
+pub(crate) struct Attribute<'a> {
+    pub(crate) namespace: &'a str,
+    pub(super) prefix: &'a str,
+    pub(crate) name: &'a str,
+    pub(crate) value: &'a str,
+}
+
+/// A child of an [`Element`]. A CDATA section is text.
+pub(super) enum Node<'a> {
+    Element(Element<'a>),
+    Text(&'a str),
+    Comment(&'a str),
+    Instruction { target: &'a str, data: &'a str },
+}
+
 impl<'a> Element<'a> {
     /// # Safety
     /// `node` must be an element node of `document`.
@@ -90,12 +106,9 @@ impl<'a> Element<'a> {
     }
 
     fn copy(self, namespaces: Vec<(&str, &str)>) -> XmlBuilder {
-        let qualified = |namespace: *mut sys::xmlNs, name| match self
-            .follow(namespace)
-            .map(|namespace| self.string(namespace.prefix))
-        {
-            None | Some("") => self.string(name).to_owned(),
-            Some(prefix) => format!("{prefix}:{}", self.string(name)),
+        let qualified = |namespace, name| match self.prefix_of(namespace) {
+            "" => self.string(name).to_owned(),
+            prefix => format!("{prefix}:{}", self.string(name)),
         };
         let attributes = self.attributes().map(|attribute| {
             (qualified(attribute.ns, attribute.name), self.value_of(attribute).to_owned())
@@ -103,18 +116,68 @@ impl<'a> Element<'a> {
         let copy = XmlBuilder::parsed(qualified(self.raw().ns, self.raw().name), attributes);
         let copy =
             namespaces.into_iter().fold(copy, |copy, (prefix, uri)| copy.declare(prefix, uri));
-        self.child_nodes().fold(copy, |copy, node| {
-            match (self.as_element(node), self.follow(node.as_ptr())) {
-                (Some(child), _) => copy.child(child.copy(child.declarations().collect())),
-                (None, Some(node)) if node.type_ == sys::xmlElementType_XML_TEXT_NODE => {
-                    copy.text(self.string(node.content))
+        self.content().fold(copy, |copy, node| match node {
+            Node::Element(child) => copy.child(child.copy(child.declarations().collect())),
+            Node::Text(text) => copy.text(text),
+            Node::Comment(_) | Node::Instruction { .. } => copy,
+        })
+    }
+
+    pub(crate) fn all_attributes(self) -> impl Iterator<Item = Attribute<'a>> {
+        self.attributes().map(move |attribute| Attribute {
+            namespace: self.follow(attribute.ns).map_or("", |found| self.string(found.href)),
+            prefix: self.prefix_of(attribute.ns),
+            name: self.string(attribute.name),
+            value: self.value_of(attribute),
+        })
+    }
+
+    /// Empty when the name has none.
+    pub(super) fn prefix(self) -> &'a str {
+        self.prefix_of(self.raw().ns)
+    }
+
+    fn prefix_of(self, namespace: *mut sys::xmlNs) -> &'a str {
+        self.follow(namespace).map_or("", |namespace| self.string(namespace.prefix))
+    }
+
+    pub(super) fn content(self) -> impl Iterator<Item = Node<'a>> {
+        self.child_nodes().filter_map(move |node| {
+            if let Some(element) = self.as_element(node) {
+                return Some(Node::Element(element));
+            }
+            let node = self.follow(node.as_ptr())?;
+            let text = self.string(node.content);
+            match node.type_ {
+                sys::xmlElementType_XML_TEXT_NODE => Some(Node::Text(text)),
+                sys::xmlElementType_XML_COMMENT_NODE => Some(Node::Comment(text)),
+                sys::xmlElementType_XML_PI_NODE => {
+                    Some(Node::Instruction { target: self.string(node.name), data: text })
                 }
-                _ => copy,
+                _ => None,
             }
         })
     }
 
-    fn declarations(self) -> impl Iterator<Item = (&'a str, &'a str)> {
+    /// Counts children of every kind: elements, text, comments and processing instructions.
+    pub(crate) fn child_node_count(self) -> usize {
+        self.child_nodes().count()
+    }
+
+    /// The bytes of the attributes, the declarations and the children that are not elements.
+    pub(crate) fn own_bytes(self) -> usize {
+        let attributes = self.all_attributes().map(|found| found.name.len() + found.value.len());
+        let declarations = self.declarations().map(|(prefix, uri)| prefix.len() + uri.len());
+        let leaves = self.content().map(|node| match node {
+            Node::Element(_) => 0,
+            Node::Text(text) | Node::Comment(text) => text.len(),
+            Node::Instruction { target, data } => target.len() + data.len(),
+        });
+        attributes.chain(declarations).chain(leaves).sum()
+    }
+
+    /// The prefixes that this element itself declares, with their URIs.
+    pub(crate) fn declarations(self) -> impl Iterator<Item = (&'a str, &'a str)> {
         let declared =
             successors(self.follow(self.raw().nsDef), move |namespace| self.follow(namespace.next));
         declared.map(move |namespace| (self.string(namespace.prefix), self.string(namespace.href)))
@@ -139,7 +202,7 @@ impl<'a> Element<'a> {
     }
 
     /// This element, then its ancestors.
-    fn lineage(self) -> impl Iterator<Item = Self> {
+    pub(super) fn lineage(self) -> impl Iterator<Item = Self> {
         successors(Some(self), |element| element.as_element(NonNull::new(element.raw().parent)?))
     }
 
@@ -148,13 +211,11 @@ impl<'a> Element<'a> {
     }
 
     fn append_text(self, text: &mut String) {
-        for node in self.child_nodes() {
-            match (self.as_element(node), self.follow(node.as_ptr())) {
-                (Some(child), _) => child.append_text(text),
-                (None, Some(node)) if node.type_ == sys::xmlElementType_XML_TEXT_NODE => {
-                    text.push_str(self.string(node.content));
-                }
-                _ => {}
+        for node in self.content() {
+            match node {
+                Node::Element(child) => child.append_text(text),
+                Node::Text(piece) => text.push_str(piece),
+                Node::Comment(_) | Node::Instruction { .. } => {}
             }
         }
     }
@@ -193,7 +254,7 @@ impl<'a> Element<'a> {
         unsafe { pointer.as_ref() }
     }
 
-    /// Compares bytes, which spares checking that each name is UTF-8.
+    /// Compares the names as bytes, so they need not be checked as UTF-8.
     fn is_named(
         self,
         own_namespace: *mut sys::xmlNs,

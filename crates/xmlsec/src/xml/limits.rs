@@ -4,7 +4,7 @@
 
 use memchr::{memchr, memchr2};
 
-use super::shape::{Scope, Shape};
+use super::shape::{Attributes, Scope, Shape};
 use crate::Error;
 
 /// A namespace is declared once and then compared or copied for each element that uses it.
@@ -52,13 +52,19 @@ impl Limits {
 pub(super) fn scan(text: &str, limits: &Limits) -> Result<Shape, Error> {
     limits.check_size(text.len())?;
     refuse_forbidden_characters(text)?;
-    let mut shape = Shape::new(text.len());
+    let mut shape = Shape::default();
     let mut open: Vec<Scope> = Vec::new();
     let mut rest = text;
     while let Some(markup) = memchr(b'<', rest.as_bytes()).and_then(|start| rest.get(start + 1..)) {
         rest = match markup.as_bytes().first() {
-            Some(b'!') => skip_comment_or_cdata(markup)?,
-            Some(b'?') => skip_instruction(markup)?,
+            Some(b'!') => {
+                shape.add_comment_or_cdata();
+                skip_comment_or_cdata(markup)?
+            }
+            Some(b'?') => {
+                shape.add_instruction();
+                skip_instruction(markup)?
+            }
             Some(b'/') => {
                 open.pop();
                 Tag::read(markup)?.rest
@@ -68,11 +74,11 @@ pub(super) fn scan(text: &str, limits: &Limits) -> Result<Shape, Error> {
                 let scope = tag.scope.inside(open.last().copied().unwrap_or_default());
                 within(open.len() + 1, limits.max_depth, "max_xml_depth")?;
                 within(
-                    tag.attributes.max(scope.namespaces),
+                    tag.attributes.count.max(scope.namespaces),
                     limits.max_attributes,
                     "max_xml_attributes",
                 )?;
-                shape.add_element(scope);
+                shape.add_element(scope, tag.attributes);
                 if !tag.is_empty {
                     open.push(scope);
                 }
@@ -84,7 +90,7 @@ pub(super) fn scan(text: &str, limits: &Limits) -> Result<Shape, Error> {
 }
 
 struct Tag<'a> {
-    attributes: usize,
+    attributes: Attributes,
     scope: Scope,
     is_empty: bool,
     rest: &'a str,
@@ -92,7 +98,8 @@ struct Tag<'a> {
 
 impl<'a> Tag<'a> {
     fn read(markup: &'a str) -> Result<Self, Error> {
-        let (mut attributes, mut scope) = (0, Scope::default());
+        let mut attributes = Attributes::default();
+        let mut scope = Scope::default();
         let mut rest = markup;
         loop {
             let stop = rest.bytes().position(|byte| matches!(byte, b'>' | b'<' | b'"' | b'\''));
@@ -100,12 +107,12 @@ impl<'a> Tag<'a> {
             let mut characters = from.chars();
             match characters.next() {
                 Some('>') => {
-                    let (is_empty, rest) = (before.ends_with('/'), characters.as_str());
-                    return Ok(Self { attributes, scope, is_empty, rest });
+                    let is_empty = before.ends_with('/');
+                    return Ok(Self { attributes, scope, is_empty, rest: characters.as_str() });
                 }
                 Some(quote @ ('"' | '\'')) => {
                     let name = before.split_ascii_whitespace().rfind(|word| *word != "=");
-                    attributes += 1;
+                    attributes.add(name.unwrap_or_default());
                     let (value, after) = split_value(characters.as_str(), quote)
                         .ok_or_else(|| malformed("an attribute value never ends, or holds a <"))?;
                     if let Some(name) = name.filter(|name| name.starts_with("xmlns")) {
@@ -156,7 +163,8 @@ fn skip_instruction(markup: &str) -> Result<&str, Error> {
 
 /// XML 1.0 section 2.2 allows these in no form, not even escaped.
 pub(super) fn refuse_forbidden_characters(text: &str) -> Result<(), Error> {
-    // Most text ends here. Subtracting finds the words with a byte below 0x20, eight bytes at once.
+    // A forbidden character is a control byte or starts with the byte 0xEF, and most text has
+    // neither. The subtraction sets the top bit of a byte below 0x20, for eight bytes at once.
     let (words, tail) = text.as_bytes().as_chunks::<8>();
     let has_low_byte = |word: &&[u8; 8]| {
         let word = u64::from_ne_bytes(**word);

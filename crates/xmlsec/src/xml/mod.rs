@@ -3,6 +3,7 @@
 mod builder;
 #[allow(unsafe_code)]
 mod canonical;
+mod detach;
 #[allow(unsafe_code)]
 mod diagnostics;
 #[allow(unsafe_code)]
@@ -17,3 +18,6 @@ pub use canonical::Canonicalization;
 pub use document::Document;
 pub use element::Element;
 pub use limits::Limits;
+
+/// The namespace of the prefix `xml`.
+const XML: &str = "http://www.w3.org/XML/1998/namespace";

@@ -11,7 +11,8 @@ fn canonicalize(method: &Canonicalization, xml: &str, size: usize) -> Result<Str
 
 #[test]
 fn a_document_may_take_sixteen_steps_for_each_byte_and_four_million_more() {
-    let (children, attributes) = (30, 200);
+    let children = 30;
+    let attributes = 200;
     let used: String = (0..attributes).map(|index| format!(" q:a{index}=''")).collect();
     let xml = format!(
         "<r xmlns:{}='u:{}' xmlns:q='u:1'>{}</r>",
@@ -19,8 +20,9 @@ fn a_document_may_take_sixteen_steps_for_each_byte_and_four_million_more() {
         "x".repeat(62),
         format!("<b{used}/>").repeat(children)
     );
-    // A lookup passes each ancestor and prefixed attribute once, and the long prefix three times.
-    let (at_root, at_child) = (5, 5 + 1 + attributes);
+    // A lookup passes each ancestor and prefixed attribute once, and the long prefix five times.
+    let at_root = 7;
+    let at_child = at_root + 1 + attributes;
     let sorting = attributes * attributes / 2 * (1 + 64 / 8);
     let inclusive = at_root * 3 + children * (at_child * 3 + sorting);
     let exclusive = at_root + children * (at_child * (1 + attributes) + sorting);

@@ -132,7 +132,8 @@ fn tries_each_own_key() {
     let xml = ours(Encrypter::new(other.certificate()));
     assert!(matches!(open(&xml), Err(Error::Decryption(_))));
     let keys = [key_pair(KeyKind::Ec, 256), RSA.clone(), other];
-    let (policy, limits) = (AlgorithmPolicy::default(), Limits::default());
+    let policy = AlgorithmPolicy::default();
+    let limits = Limits::default();
     assert_eq!(open_with(&xml, &keys, &policy).unwrap(), "Zoë");
     let document = Document::parse_str(&xml, &limits).unwrap();
     let opened = decrypt(document.root(), document.root(), &keys, &policy, &limits);

@@ -4,7 +4,9 @@
 
 mod costs;
 mod encryption;
+mod key_choice;
 mod keys;
+mod messages;
 mod parser;
 mod programs;
 mod scanning;

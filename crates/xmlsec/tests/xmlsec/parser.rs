@@ -103,7 +103,8 @@ fn refuses_to_canonicalize_a_crowd_below_a_deep_scope() {
         (0..count).map(|index| format!(" {name}{index}='u:1'")).collect()
     };
     let below = |declared: &str, attributes: &str| {
-        let (open, close) = (format!("<p0:a{attributes}>").repeat(60), "</p0:a>".repeat(60));
+        let open = format!("<p0:a{attributes}>").repeat(60);
+        let close = "</p0:a>".repeat(60);
         parse(format!("<r{declared}>{open}{}{close}</r>", "<b/>".repeat(20_000))).unwrap()
     };
     let costly = Some(Error::Canonicalization("too many namespaces are in scope".into()));
@@ -166,4 +167,20 @@ fn built_values_survive_parsing() {
     assert_eq!(document.root().attribute("b"), Some(value));
     assert_eq!(document.root().text(), value);
     assert!(matches!(XmlBuilder::new("a").text("\u{1}").to_xml(), Err(Error::Malformed(_))));
+}
+
+/// libxml2 refuses a relative namespace on any element that it visits, selected or not.
+#[test]
+fn canonicalizing_an_element_visits_nothing_beside_it() {
+    let document = parse("<r><a xmlns='relative'/><b>c</b><a xmlns='relative'/></r>").unwrap();
+    let element = document.root().child("", "b").unwrap();
+    for method in [Canonicalization::EXCLUSIVE, Canonicalization::INCLUSIVE] {
+        assert_eq!(method.apply(element, None).unwrap(), "<b>c</b>");
+    }
+}
+
+#[test]
+fn names_the_line_of_a_byte_that_is_not_utf_8() {
+    let cause = "line 3 is not UTF-8; save the text as UTF-8";
+    assert_eq!(refusal(b"<a>\n\n\xe9</a>"), Error::Malformed(cause.into()));
 }

@@ -5,6 +5,7 @@ use crate::programs::{RSA, Scratch, key_pair};
 
 const EXCLUSIVE: &str = "http://www.w3.org/2001/10/xml-exc-c14n#";
 const INCLUSIVE: &str = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315";
+const INCLUSIVE_1_1: &str = "http://www.w3.org/2006/12/xml-c14n11";
 const TEXT: &str = "Zoë\r\n漢";
 
 fn item() -> XmlBuilder {
@@ -20,7 +21,8 @@ fn signed_by_xmlsec1(
     method: &str,
     inside: &str,
 ) -> String {
-    let (signature, digest) = (algorithm.uri(), algorithm.digest().uri());
+    let signature = algorithm.uri();
+    let digest = algorithm.digest().uri();
     let scratch = Scratch::with(pair);
     scratch.write(
         "in.xml",
@@ -86,7 +88,7 @@ fn verifies_signatures_by_xmlsec1() {
         (INCLUSIVE, ""),
         (&format!("{INCLUSIVE}#WithComments"), ""),
         (&format!("{EXCLUSIVE}WithComments"), ""),
-        ("http://www.w3.org/2006/12/xml-c14n11", ""),
+        (INCLUSIVE_1_1, ""),
         (EXCLUSIVE, prefixes.as_str()),
     ] {
         assert_eq!(
@@ -223,4 +225,82 @@ fn refuses_an_algorithm_outside_the_wanted_list() {
         verify_with(&xml, &RSA, &policy),
         Err(Error::UnwantedAlgorithm("rsa-sha256".into()))
     );
+}
+
+/// Signs `xml` again, over whatever a test has changed in it.
+fn signed_again(xml: &str) -> String {
+    let scratch = Scratch::with(&RSA);
+    let (start, key_info) = xml.split_once("<s:KeyInfo>").unwrap();
+    scratch.write("in.xml", [start, key_info.split_once("</s:KeyInfo>").unwrap().1].concat());
+    scratch.text("xmlsec1 sign --privkey-pem key.pem --id-attr:ID urn:test:Item in.xml")
+}
+
+#[test]
+fn signed_info_holds_only_listed_elements_and_attributes_and_few_of_them() {
+    let xml = signed_by_xmlsec1(&RSA, RsaSha256, EXCLUSIVE, "");
+    let start = "<s:SignedInfo>";
+    let declarations: String = (0..64).map(|index| format!(" xmlns:p{index}='u:1'")).collect();
+    for (from, to, cause) in [
+        (start, "<s:SignedInfo xml:base='a/'>", "SignedInfo may not have the attribute base"),
+        (start, "<s:SignedInfo t:Id='a'>", "SignedInfo may not have the attribute Id"),
+        ("<s:Transforms>", "<s:Transforms Id='a'>", "Transforms may not have the attribute Id"),
+        (start, "<s:SignedInfo><s:Object/>", "SignedInfo may not hold the element Object"),
+        (start, "<s:SignedInfo><t:Reference/>", "SignedInfo may not hold the element Reference"),
+        ("<s:DigestValue>", "<s:DigestValue><a/>", "DigestValue may not hold the element a"),
+        (start, &format!("{start}{}", "<!---->".repeat(64)), "SignedInfo has more than 64 nodes"),
+        (start, &format!("<s:SignedInfo{declarations}>"), "SignedInfo has more than 64 nodes"),
+        (start, &format!("{start}{}", " ".repeat(8192)), "SignedInfo has more than 8192 bytes"),
+        (start, &format!("{start}<?{}?>", "p".repeat(8192)), "SignedInfo has more than 8192 bytes"),
+    ] {
+        assert_eq!(verify(&xml.replace(from, to), &RSA), Err(Error::SignatureForm(cause.into())));
+    }
+    let named = xml
+        .replace(start, "<s:SignedInfo Id='info'>")
+        .replace("<s:Reference ", "<s:Reference Id='reference' Type='urn:type' ");
+    assert_eq!(verify(&signed_again(&named), &RSA).unwrap(), TEXT);
+}
+
+#[test]
+fn an_inclusive_signed_info_inherits_at_most_64_namespaces() {
+    let declaring = |method: &str, count: usize| {
+        let more: String = (3..count).map(|index| format!(" xmlns:p{index}='u:1'")).collect();
+        let xml = signed_by_xmlsec1(&RSA, RsaSha256, method, "");
+        verify(&signed_again(&xml.replace("<Root", &format!("<Root{more}"))), &RSA)
+    };
+    let refusal = Error::SignatureForm("SignedInfo inherits more than 64 namespaces".into());
+    assert_eq!(declaring(INCLUSIVE, 64).unwrap(), TEXT);
+    assert_eq!(declaring(INCLUSIVE, 65), Err(refusal));
+    assert_eq!(declaring(EXCLUSIVE, 65).unwrap(), TEXT);
+}
+
+#[test]
+fn agrees_with_xmlsec1_on_inherited_xml_attributes() {
+    for method in [INCLUSIVE, INCLUSIVE_1_1, EXCLUSIVE] {
+        let xml = signed_by_xmlsec1(&RSA, RsaSha256, method, "")
+            .replace("<Root", "<Root xml:base='http://a/b/' xml:space='preserve' xml:id='root'")
+            .replace("<t:Item", "<Before/><t:Item xml:base='../c/'")
+            .replace("</t:Item>", "</t:Item><After/>");
+        assert_eq!(verify(&signed_again(&xml), &RSA).unwrap(), TEXT, "{method}");
+    }
+}
+
+#[test]
+fn inherited_xml_attributes_are_listed_and_short() {
+    let too_long = "the xml: attributes in scope have over 512 bytes";
+    let long_base = format!(" xml:base='{}{}x'", "a/".repeat(200), "../".repeat(200));
+    for method in [INCLUSIVE, INCLUSIVE_1_1] {
+        let xml = signed_by_xmlsec1(&RSA, RsaSha256, method, "");
+        // A genuine SignedInfo that inherits nothing, with a Reference that does.
+        let replayed = signed_again(&xml.replacen(method, EXCLUSIVE, 1));
+        for (xml, tag, attribute, cause) in [
+            (&xml, "<s:Signature", long_base.as_str(), too_long),
+            (&xml, "<Root", &long_base, too_long),
+            (&xml, "<Root", " xml:other='1'", "the attribute xml:other is not known"),
+            (&replayed, "<t:Item", &long_base, too_long),
+            (&replayed, "<Root", &long_base, too_long),
+        ] {
+            let changed = xml.replacen(tag, &format!("{tag}{attribute}"), 1);
+            assert_eq!(verify(&changed, &RSA), Err(Error::Canonicalization(cause.into())));
+        }
+    }
 }
