@@ -3,6 +3,7 @@
 use std::str::FromStr;
 use std::time::Duration;
 
+use cookie::Cookie;
 use samlgate_config::{PublicUrl, is_identifier, secret_hash};
 use samlgate_protocol::random_hex;
 
@@ -57,12 +58,24 @@ impl CookieSettings {
 
     /// The value of a `Set-Cookie` header. Without a lifetime it lasts until the browser closes.
     pub(crate) fn header(&self, name: &str, value: &str, lifetime: Option<Duration>) -> String {
-        let mut header =
-            format!("{name}={value}; Path={}; HttpOnly; SameSite={:?}", self.path, self.same_site);
-        header.extend(self.secure.then_some("; Secure"));
-        header.extend(self.domain.iter().map(|domain| format!("; Domain={domain}")));
-        header.extend(lifetime.map(|lifetime| format!("; Max-Age={}", lifetime.as_secs())));
-        header
+        let same_site = match self.same_site {
+            SameSite::None => cookie::SameSite::None,
+            SameSite::Lax => cookie::SameSite::Lax,
+            SameSite::Strict => cookie::SameSite::Strict,
+        };
+        let mut cookie = Cookie::build((name, value))
+            .path(&self.path)
+            .http_only(true)
+            .same_site(same_site)
+            .secure(self.secure)
+            .build();
+        if let Some(domain) = &self.domain {
+            cookie.set_domain(domain);
+        }
+        cookie.set_max_age(
+            lifetime.and_then(|lifetime| cookie::time::Duration::try_from(lifetime).ok()),
+        );
+        cookie.to_string()
     }
 
     /// The prefix that keeps a neighbouring host from planting the cookie, where it is allowed.
@@ -85,18 +98,19 @@ impl Browser {
         settings: CookieSettings,
         cookie_headers: impl IntoIterator<Item = &'a str>,
     ) -> Self {
-        let pairs = cookie_headers
-            .into_iter()
-            .flat_map(|header| header.split(';'))
-            .filter_map(|pair| pair.trim().split_once('='));
+        let sent = cookie_headers.into_iter().flat_map(Cookie::split_parse).flatten();
         // Values are sent back in headers, so only those that the gateway could have written count.
         let is_plain =
             |text: &str| text.len() <= 4096 && text.bytes().all(|byte| byte.is_ascii_graphic());
-        let own = pairs.filter(|(name, value)| {
-            name.contains(&settings.name) && is_plain(name) && is_plain(value)
+        let own = sent.filter(|cookie| {
+            cookie.name().contains(&settings.name)
+                && is_plain(cookie.name())
+                && is_plain(cookie.value())
         });
         Self {
-            cookies: own.map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
+            cookies: own
+                .map(|cookie| (cookie.name().to_owned(), cookie.value().to_owned()))
+                .collect(),
             settings,
             headers: Vec::new(),
         }
@@ -111,7 +125,7 @@ impl Browser {
     pub(crate) fn cookie_header(&self) -> String {
         self.cookies
             .iter()
-            .map(|(name, value)| format!("{name}={value}"))
+            .map(|(name, value)| Cookie::new(name, value).to_string())
             .collect::<Vec<_>>()
             .join("; ")
     }
@@ -126,10 +140,10 @@ impl Browser {
         self.entries("").map(|(tenant, _)| tenant).next()
     }
 
-    /// Marks this browser, and returns what a flow keeps to know it again.
+    /// Gives this browser a flow cookie, and returns the hash that a flow keeps to know it again.
     ///
     /// Tabs that start at once, before any cookie is set, would overwrite a shared one. So a
-    /// browser without a mark gets one under a random name, and any mark that it shows counts.
+    /// browser without one gets it under a random name, and any that it shows counts.
     pub(crate) fn bind(&mut self, tenant: &str) -> String {
         let prefix = self.binding_prefix();
         let surplus: Vec<_> = self.bindings().map(|(name, _)| name.clone()).collect();

@@ -7,7 +7,8 @@ use samlgate_config::{App, IdentityProvider, Partner, PartnerAs, ServiceProvider
 use samlgate_protocol::Fault;
 use serde::{Deserialize, Serialize};
 
-use crate::{Visit, codes};
+use crate::codes;
+use crate::context::Context;
 
 /// Where a login came from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,93 +18,96 @@ pub(crate) enum Source {
     Application,
 }
 
-impl<'a> Visit<'a> {
-    /// Refuses a tenant that is disabled.
-    pub fn admit_tenant(&self) -> Result<(), Fault> {
-        if self.tenant.settings.enabled { Ok(()) } else { Err(codes::TENANT_DISABLED.into()) }
-    }
+/// Refuses a tenant that is disabled.
+pub(crate) fn admit_tenant(context: &Context<'_>) -> Result<(), Fault> {
+    if context.tenant.settings.enabled { Ok(()) } else { Err(codes::TENANT_DISABLED.into()) }
+}
 
-    pub(crate) fn admit_partner(&self, partner: &Partner) -> Result<(), Fault> {
-        self.admit_tenant()?;
-        if !partner.settings.enabled {
-            return Err(Fault::new(
-                codes::PARTNER_DISABLED,
-                format_args!("the partner {} is disabled", partner.name()),
-            ));
+pub(crate) fn admit_partner(context: &Context<'_>, partner: &Partner) -> Result<(), Fault> {
+    admit_tenant(context)?;
+    if !partner.settings.enabled {
+        return Err(Fault::new(
+            codes::PARTNER_DISABLED,
+            format_args!("the partner {} is disabled", partner.name()),
+        ));
+    }
+    Ok(())
+}
+
+pub(crate) fn admit_identity_provider<'a>(
+    context: &Context<'a>,
+    uid: &str,
+) -> Result<&'a IdentityProvider, Fault> {
+    admit_by_uid(context, &context.tenant.identity_providers, uid)
+}
+
+pub(crate) fn admit_service_provider<'a>(
+    context: &Context<'a>,
+    uid: &str,
+) -> Result<&'a ServiceProvider, Fault> {
+    admit_by_uid(context, &context.tenant.service_providers, uid)
+}
+
+/// The one way past a disabled partner. It leads to a record, and to no session or destination.
+pub(crate) fn identity_provider_under_test<'a>(
+    context: &Context<'a>,
+    uid: &str,
+) -> Result<&'a IdentityProvider, Fault> {
+    admit_tenant(context)?;
+    context
+        .tenant
+        .identity_providers
+        .iter()
+        .find(|found| found.partner.uid == uid)
+        .ok_or_else(|| codes::PARTNER_UNKNOWN.into())
+}
+
+/// The identity provider, if the source is one.
+pub(crate) fn admit_source<'a>(
+    context: &Context<'a>,
+    source: &Source,
+) -> Result<Option<&'a IdentityProvider>, Fault> {
+    match source {
+        Source::IdentityProvider(uid) => admit_identity_provider(context, uid).map(Some),
+        Source::Application if context.host.own_login.is_none() => {
+            Err(codes::NO_LOGIN_SOURCE.into())
         }
-        Ok(())
+        Source::Application => admit_tenant(context).map(|()| None),
     }
+}
 
-    pub(crate) fn admit_identity_provider(&self, uid: &str) -> Result<&'a IdentityProvider, Fault> {
-        self.admit_by_uid(&self.tenant.identity_providers, uid)
+/// With a `uid`, a later app under the same client ID does not count.
+pub(crate) async fn admit_app(
+    context: &Context<'_>,
+    client_id: &str,
+    uid: Option<&str>,
+) -> Result<Arc<App>, Fault> {
+    admit_tenant(context)?;
+    let app = context
+        .federation
+        .resolver
+        .app(client_id)
+        .await?
+        .filter(|app| uid.is_none_or(|uid| app.uid == uid));
+    let app = app.ok_or_else(|| {
+        Fault::new(codes::APP_UNKNOWN, format_args!("there is no app {client_id:?}"))
+    })?;
+    if app.settings.enabled && app.serves(context.tenant.id()) {
+        Ok(app)
+    } else {
+        Err(codes::APP_DISABLED.into())
     }
+}
 
-    pub(crate) fn admit_service_provider(&self, uid: &str) -> Result<&'a ServiceProvider, Fault> {
-        self.admit_by_uid(&self.tenant.service_providers, uid)
-    }
-
-    /// The one way past a disabled partner. It leads to a record, and to no session or destination.
-    pub(crate) fn identity_provider_under_test(
-        &self,
-        uid: &str,
-    ) -> Result<&'a IdentityProvider, Fault> {
-        self.admit_tenant()?;
-        self.tenant
-            .identity_providers
-            .iter()
-            .find(|found| found.partner.uid == uid)
-            .ok_or_else(|| codes::PARTNER_UNKNOWN.into())
-    }
-
-    /// The identity provider, if the source is one.
-    pub(crate) fn admit_source(
-        &self,
-        source: &Source,
-    ) -> Result<Option<&'a IdentityProvider>, Fault> {
-        match source {
-            Source::IdentityProvider(uid) => self.admit_identity_provider(uid).map(Some),
-            Source::Application
-                if self.tenant.settings.login_url.is_none() && !self.is_embedded =>
-            {
-                Err(codes::NO_LOGIN_SOURCE.into())
-            }
-            Source::Application => self.admit_tenant().map(|()| None),
-        }
-    }
-
-    /// With a `uid`, a later app under the same client ID does not count.
-    pub(crate) async fn admit_app(
-        &self,
-        client_id: &str,
-        uid: Option<&str>,
-    ) -> Result<Arc<App>, Fault> {
-        self.admit_tenant()?;
-        let app = self
-            .federation
-            .resolver
-            .app(client_id)
-            .await?
-            .filter(|app| uid.is_none_or(|uid| app.uid == uid));
-        let app = app.ok_or_else(|| {
-            Fault::new(codes::APP_UNKNOWN, format_args!("there is no app {client_id:?}"))
-        })?;
-        if app.settings.enabled && app.serves(self.tenant.id()) {
-            Ok(app)
-        } else {
-            Err(codes::APP_DISABLED.into())
-        }
-    }
-
-    fn admit_by_uid<R>(
-        &self,
-        partners: &'a [PartnerAs<R>],
-        uid: &str,
-    ) -> Result<&'a PartnerAs<R>, Fault> {
-        let found = partners.iter().find(|found| found.partner.uid == uid);
-        let found = found
-            .ok_or_else(|| Fault::new(codes::PARTNER_UNKNOWN, "the partner has been deleted"))?;
-        self.admit_partner(&found.partner).map(|()| found)
-    }
+fn admit_by_uid<'a, R>(
+    context: &Context<'a>,
+    partners: &'a [PartnerAs<R>],
+    uid: &str,
+) -> Result<&'a PartnerAs<R>, Fault> {
+    let found = partners.iter().find(|found| found.partner.uid == uid);
+    let found =
+        found.ok_or_else(|| Fault::new(codes::PARTNER_UNKNOWN, "the partner has been deleted"))?;
+    admit_partner(context, &found.partner).map(|()| found)
 }
 
 /// The partner that has the entity ID which a message claims.

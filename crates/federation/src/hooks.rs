@@ -4,11 +4,10 @@
 use async_trait::async_trait;
 use samlgate_config::{Identity, Partner, Tenant};
 use samlgate_protocol::response::{Envelope, Statements};
-use samlgate_protocol::xmlsec::XmlBuilder;
 use samlgate_protocol::{AuthnRequest, Fault, Header, LogoutRequest, LogoutResponse};
 use serde_json::{Map, Value};
 
-use crate::{Response, Visit};
+use crate::response::Response;
 
 /// Whose message a hook is called for.
 #[derive(Clone, Copy, Debug)]
@@ -125,67 +124,4 @@ pub trait SoapClient: Send + Sync {
         url: &str,
         envelope: String,
     ) -> Result<(u16, Vec<u8>), Fault>;
-}
-
-impl<'a> Visit<'a> {
-    pub(crate) fn hook_context<'b>(&self, partner: &'b Partner) -> HookContext<'b>
-    where
-        'a: 'b,
-    {
-        HookContext { tenant: self.tenant, partner }
-    }
-
-    pub(crate) fn amend(&self, partner: &Partner, hook: impl FnOnce(&dyn Hooks, HookContext<'_>)) {
-        if let Some(hooks) = &self.federation.hooks {
-            hook(&**hooks, self.hook_context(partner));
-        }
-    }
-
-    pub(crate) fn approve(
-        &self,
-        partner: &Partner,
-        hook: impl FnOnce(&dyn Hooks, HookContext<'_>) -> Result<(), Fault>,
-    ) -> Result<(), Fault> {
-        self.federation
-            .hooks
-            .as_ref()
-            .map_or(Ok(()), |hooks| hook(&**hooks, self.hook_context(partner)))
-    }
-
-    /// A fresh header for `partner`, with the extensions that its settings ask for.
-    pub(crate) fn header_for(&self, partner: &Partner, destination: Option<&str>) -> Header {
-        Header {
-            extensions: partner.extensions().to_vec(),
-            ..Header::new(self.own_entity_id(partner), destination, self.now)
-        }
-    }
-
-    pub(crate) fn amended_url(&self, partner: &Partner, url: &str) -> String {
-        let extra = partner
-            .settings
-            .query_parameters
-            .iter()
-            .map(|(name, value)| (name.as_str(), Some(value.as_str())));
-        let mut url = samlgate_protocol::binding::with_query(url, extra);
-        self.amend(partner, |hooks, context| hooks.destination_url(context, &mut url));
-        url
-    }
-
-    pub(crate) fn amended_xml(
-        &self,
-        partner: &Partner,
-        message: XmlBuilder,
-    ) -> Result<XmlBuilder, Fault> {
-        let Some(hooks) = &self.federation.hooks else { return Ok(message) };
-        let written = message.to_xml()?;
-        let mut amended = written.clone();
-        hooks.outgoing_xml(self.hook_context(partner), &mut amended);
-        if amended == written { Ok(message) } else { Ok(XmlBuilder::parse(&amended)?) }
-    }
-
-    pub(crate) fn amend_incoming(&self, received: &mut samlgate_protocol::binding::Received) {
-        if let Some(hooks) = &self.federation.hooks {
-            received.amend(|xml| hooks.incoming_xml(self.tenant, xml));
-        }
-    }
 }

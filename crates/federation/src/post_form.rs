@@ -6,8 +6,8 @@ use http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use samlgate_config::{CspMode, Tenant};
 use samlgate_protocol::random_hex;
 
-use crate::response::{hash_source, html};
-use crate::{PostForm, Response};
+use crate::reply::PostForm;
+use crate::response::{Response, hash_source, html};
 
 const STYLE: &str = ":root{color-scheme:light dark}body{margin:20vh 1rem;font:1rem/1.5 system-ui,sans-serif;text-align:center}button{padding:.6rem 1.5rem;font:inherit}";
 /// It calls the prototype's method, because a field named `submit` would hide the form's own.
@@ -64,7 +64,8 @@ impl PostFormRenderer for StandardPostForm {
 }
 
 fn page(tenant: &Tenant, mut form: PostForm) -> Response {
-    let (settings, nonce) = (&tenant.settings.post_form, random_hex::<16>());
+    let settings = &tenant.settings.post_form;
+    let nonce = random_hex::<16>();
     form.fields.extend(settings.hidden_fields.clone());
     let (script, source) = match settings.csp {
         CspMode::Hash => (format!("<script>{SCRIPT}</script>"), hash_source(SCRIPT)),
@@ -81,8 +82,8 @@ fn page(tenant: &Tenant, mut form: PostForm) -> Response {
         ),
         CspMode::UnsafeInline => (format!("<script>{SCRIPT}</script>"), "'unsafe-inline'".into()),
     };
-    let (markup, message) =
-        (Form { form: &form }.render().unwrap_or_default(), settings.display_message.as_deref());
+    let markup = Form { form: &form }.render().unwrap_or_default();
+    let message = settings.display_message.as_deref();
     let (body, style) = match &settings.template {
         Some(template) => {
             let message =

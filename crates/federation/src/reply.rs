@@ -2,13 +2,15 @@
 
 use samlgate_protocol::{ErrorCode, Status};
 
+use crate::response::Response;
+
 /// The answer to one request.
 #[derive(Clone, Debug)]
 pub enum Reply {
     Redirect(String),
     /// [`crate::Visit::conclude`] turns this and `Soap` into `Http`.
     Post(PostForm),
-    Http(Box<crate::Response>),
+    Http(Box<Response>),
     /// Asks which identity provider to log in with.
     Choose(Chooser),
     /// A login that has nowhere else to end.

@@ -1,5 +1,8 @@
 //! What each step of a login or logout tells its observers.
 
+use std::fmt;
+use std::sync::Arc;
+
 use samlgate_config::{Mappable, Tenant};
 use samlgate_protocol::{Checks, Fault, Status, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -31,6 +34,100 @@ pub enum Outcome {
     Failure,
 }
 
+/// Something that a flow has done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Step {
+    Started,
+    TestStarted,
+    ChoiceOffered,
+    RequestReceived,
+    RequestSent,
+    ChallengeSent,
+    ChallengeDecided,
+    ArtifactResolved,
+    ResponseReceived,
+    ResponseVerified,
+    HookAnswered,
+    TestPassed,
+    SessionReused,
+    Delivered,
+    RefusalDelivered,
+    SessionEnded,
+    ParticipantsTold,
+    FramesShown,
+    Finished,
+}
+
+impl Step {
+    /// As it stands in [`Report::steps`] and in records.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Started => "started",
+            Self::TestStarted => "test_started",
+            Self::ChoiceOffered => "choice_offered",
+            Self::RequestReceived => "request_received",
+            Self::RequestSent => "request_sent",
+            Self::ChallengeSent => "challenge_sent",
+            Self::ChallengeDecided => "challenge_decided",
+            Self::ArtifactResolved => "artifact_resolved",
+            Self::ResponseReceived => "response_received",
+            Self::ResponseVerified => "response_verified",
+            Self::HookAnswered => "hook_answered",
+            Self::TestPassed => "test_passed",
+            Self::SessionReused => "session_reused",
+            Self::Delivered => "delivered",
+            Self::RefusalDelivered => "refusal_delivered",
+            Self::SessionEnded => "session_ended",
+            Self::ParticipantsTold => "participants_told",
+            Self::FramesShown => "frames_shown",
+            Self::Finished => "finished",
+        }
+    }
+}
+
+/// Who a login is for. Its text is what records and webhooks show.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DestinationName {
+    /// With its client ID.
+    App(String),
+    /// With its name.
+    ServiceProvider(String),
+    ForwardAuth,
+    Console,
+    /// A test login, which lets nobody in, with its label.
+    Test(String),
+    Page,
+}
+
+impl DestinationName {
+    /// Reads the text of a record.
+    pub fn parse(text: &str) -> Option<Self> {
+        match text.split_once(':') {
+            Some(("app", client_id)) => Some(Self::App(client_id.to_owned())),
+            Some(("service_provider", name)) => Some(Self::ServiceProvider(name.to_owned())),
+            Some(("test", label)) => Some(Self::Test(label.to_owned())),
+            _ => [Self::ForwardAuth, Self::Console, Self::Page]
+                .into_iter()
+                .find(|known| known.to_string() == text),
+        }
+    }
+}
+
+impl fmt::Display for DestinationName {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::App(client_id) => write!(formatter, "app:{client_id}"),
+            Self::ServiceProvider(name) => write!(formatter, "service_provider:{name}"),
+            Self::ForwardAuth => formatter.write_str("forward_auth"),
+            Self::Console => formatter.write_str("console"),
+            Self::Test(label) => write!(formatter, "test:{label}"),
+            Self::Page => formatter.write_str("page"),
+        }
+    }
+}
+
 /// One request's part in a login or logout.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -49,6 +146,8 @@ pub struct Report {
     pub partner: Option<String>,
     /// Such as `app:CLIENT_ID` or `service_provider:NAME`.
     pub destination: Option<String>,
+    /// The same, as a type.
+    pub destination_name: Option<DestinationName>,
     /// Whether the identity provider answered a request.
     pub solicited: Option<bool>,
     pub subject: Option<String>,
@@ -62,4 +161,67 @@ pub struct Report {
     pub status: Option<Status>,
     pub fault: Option<Fault>,
     pub warnings: Vec<&'static str>,
+}
+
+impl Report {
+    /// Its `id` is set when it is published.
+    pub(crate) fn new(tenant: &Tenant, now: Timestamp) -> Self {
+        Self {
+            id: String::new(),
+            kind: FlowKind::Login,
+            tenant: tenant.id().to_owned(),
+            tenant_uid: tenant.uid.clone(),
+            at: now,
+            first_span: None,
+            steps: Vec::new(),
+            outcome: Outcome::Pending,
+            partner: None,
+            destination: None,
+            destination_name: None,
+            solicited: None,
+            subject: None,
+            received: None,
+            mapped: None,
+            sent: None,
+            checks: Checks::recording(),
+            xml: None,
+            status: None,
+            fault: None,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// Whether this request took `step`.
+    pub fn has_step(&self, step: Step) -> bool {
+        self.steps.contains(&step.name())
+    }
+
+    pub(crate) fn set_destination(&mut self, name: DestinationName) {
+        self.destination = Some(name.to_string());
+        self.destination_name = Some(name);
+    }
+
+    /// Tells the log and the observers.
+    pub(crate) fn publish(&self, tenant: &Tenant, observers: &[Arc<dyn Observer>]) {
+        self.log();
+        if !self.steps.is_empty() || self.fault.is_some() {
+            observers.iter().for_each(|observer| observer.observe(tenant, self));
+        }
+    }
+
+    fn log(&self) {
+        let Self { id: reference, tenant, kind, .. } = self;
+        let partner = self.partner.as_deref();
+        if let Some(fault) = &self.fault {
+            let code = fault.code().name;
+            let cause = fault.to_string();
+            let cure = fault.code().cure;
+            tracing::warn!(reference, tenant, partner, code, cause, cure, "{kind:?} failed");
+        } else if self.outcome == Outcome::Success {
+            tracing::info!(reference, tenant, partner, "{kind:?} succeeded");
+        }
+        for warning in &self.warnings {
+            tracing::info!(reference, tenant, partner, warning, "{kind:?} needs attention");
+        }
+    }
 }

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use http::Method;
 use http::header::CONTENT_TYPE;
 use http::request::Parts;
-use samlgate_config::{Endpoint, Tenant, TenantName};
+use samlgate_config::{Tenant, TenantName};
 use samlgate_protocol::binding::Parameters;
 use samlgate_protocol::{Fault, codes as saml_codes};
 
-use crate::transport::{Incoming, tenant_of_relay_state};
-use crate::{Browser, Federation, Reply, Visit, codes};
+use crate::browser::Browser;
+use crate::codes;
+use crate::federation::Federation;
+use crate::transport::handle::tenant_of_relay_state;
 
 const CONFIGURATION_ID: &str = "ConfigurationID";
-const BINDING_PARAMETERS: [&str; 7] =
-    ["SAMLRequest", "SAMLResponse", "SAMLart", "RelayState", "SigAlg", "Signature", "SAMLEncoding"];
 
 /// The path, parameters and body of a request.
 #[derive(Clone, Debug)]
@@ -30,7 +30,8 @@ pub struct SamlRequest {
 
 impl SamlRequest {
     pub fn new(parts: &Parts, body: &[u8]) -> Result<Self, Fault> {
-        let (is_post, is_soap) = (parts.method == Method::POST, Self::is_soap(parts));
+        let is_post = parts.method == Method::POST;
+        let is_soap = Self::is_soap(parts);
         let form =
             || {
                 Parameters::parse(str::from_utf8(body).map_err(|_| {
@@ -148,37 +149,5 @@ impl Federation {
             None => self.resolver.tenant_id(TenantName::Only).await?,
         };
         self.tenant(&id.ok_or(codes::TENANT_REQUIRED)?).await
-    }
-}
-
-impl Visit<'_> {
-    /// Takes the message that a request brings to `endpoint`, by whatever binding.
-    pub async fn receive_request(
-        &mut self,
-        endpoint: Endpoint,
-        request: &SamlRequest,
-    ) -> Result<Reply, Fault> {
-        // The URL as a partner would have it on file, on the public URL and on the tenant's own host.
-        let query = request.query.raw_without(&BINDING_PARAMETERS);
-        let separator = if query.is_empty() { "" } else { "?" };
-        let arrived_at = [&self.federation.options.public_url, &self.tenant.urls.site]
-            .map(|base| format!("{base}{}{separator}{query}", request.path));
-        match &request.soap {
-            Some(body) => self.receive_soap(endpoint, body, &arrived_at).await,
-            None if endpoint == Endpoint::ArtifactResolutionService => Err(Fault::mismatch(
-                saml_codes::BINDING_UNSUPPORTED,
-                "a SOAP request as text/xml",
-                "another request",
-            )),
-            None => {
-                self.receive(Incoming {
-                    endpoint,
-                    query: &request.query,
-                    form: request.form.as_ref(),
-                    arrived_at: &arrived_at,
-                })
-                .await
-            }
-        }
     }
 }

@@ -1,24 +1,15 @@
-//! The SSO status of a browser, and the cookie by which its pending flows are found.
-
-use std::time::Duration;
+//! The SSO status of a browser.
 
 use samlgate_protocol::Fault;
 use serde::Serialize;
 
-use crate::Visit;
-use crate::gate::unknown_partner;
-
-const PENDING: &str = "-pending";
-const PENDING_MEMORY: Duration = Duration::from_secs(1200);
-
-/// What a pending flow is waiting on. The letter stands before its handle in the cookie.
-#[derive(Clone, Copy)]
-#[repr(u8)]
-pub(crate) enum Awaiting {
-    Response = b'r',
-    Challenge = b'c',
-    Logout = b'o',
-}
+use crate::context::Context;
+use crate::gate::{admit_source, admit_tenant, unknown_partner};
+use crate::login::source::own_login::awaits_challenge;
+use crate::login::source::saml::request::awaits_response;
+use crate::logout::progress::awaits_logout;
+use crate::pending::{Awaiting, pending_handles};
+use crate::session::find::browser_session;
 
 /// The state of a browser with a tenant, or with one of its partners.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -30,71 +21,39 @@ pub struct SsoStatus {
     pub can_log_out: bool,
 }
 
-impl Visit<'_> {
-    pub async fn status(&self, partner_name: Option<&str>) -> Result<SsoStatus, Fault> {
-        self.admit_tenant()?;
-        let named = |name| {
-            let mut partners = self.tenant.partners();
-            partners
-                .find(|partner| partner.name() == name || partner.entity_id() == name)
-                .ok_or_else(|| unknown_partner(name))
-        };
-        let partner = partner_name.map(named).transpose()?;
-        let uid = partner.map(|partner| partner.uid.as_str());
+pub(crate) async fn sso_status(
+    context: &Context<'_>,
+    partner_name: Option<&str>,
+) -> Result<SsoStatus, Fault> {
+    admit_tenant(context)?;
+    let named = |name| {
+        let mut partners = context.tenant.partners();
+        partners
+            .find(|partner| partner.name() == name || partner.entity_id() == name)
+            .ok_or_else(|| unknown_partner(name))
+    };
+    let partner = partner_name.map(named).transpose()?;
+    let uid = partner.map(|partner| partner.uid.as_str());
 
-        let session = self.browser_session().await?.map(|stored| stored.record);
-        let session = session.filter(|session| self.admit_source(&session.source).is_ok());
-        let signed_on = session.is_some_and(|session| uid.is_none_or(|uid| session.involves(uid)))
-            && partner.is_none_or(|partner| partner.settings.enabled);
-        let logout = partner.map(|partner| &partner.settings.logout);
-        let can_log_out = signed_on
-            && logout.is_none_or(|logout| {
-                logout.outbound && (logout.url.is_some() || logout.soap_url.is_some())
-            });
+    let session = browser_session(context).await?.map(|stored| stored.record);
+    let session = session.filter(|session| admit_source(context, &session.source).is_ok());
+    let signed_on = session.is_some_and(|session| uid.is_none_or(|uid| session.involves(uid)))
+        && partner.is_none_or(|partner| partner.settings.enabled);
+    let logout = partner.map(|partner| &partner.settings.logout);
+    let can_log_out = signed_on
+        && logout.is_none_or(|logout| {
+            logout.outbound && (logout.url.is_some() || logout.soap_url.is_some())
+        });
 
-        let mut status = SsoStatus { signed_on, can_log_out, ..SsoStatus::default() };
-        for (_, entry) in
-            self.browser.entries(PENDING).filter(|(tenant, _)| *tenant == self.tenant.id()).take(8)
-        {
-            let handle = |kind: Awaiting| entry.strip_prefix(char::from(kind as u8));
-            if let Some(handle) = handle(Awaiting::Response) {
-                status.sso_completion_pending |= self.awaits_response(handle, uid).await?;
-            } else if let Some(handle) = handle(Awaiting::Challenge) {
-                status.sso_completion_pending |= self.awaits_challenge(handle, uid).await?;
-            } else if let Some(handle) = handle(Awaiting::Logout) {
-                status.logout_completion_pending |= self.awaits_logout(handle, uid).await?;
-            }
-        }
-        Ok(status)
+    let mut status = SsoStatus { signed_on, can_log_out, ..SsoStatus::default() };
+    for handle in pending_handles(context, Awaiting::Response) {
+        status.sso_completion_pending |= awaits_response(context, handle, uid).await?;
     }
-
-    /// The handle of this browser's latest logout, if it is unfinished.
-    pub(crate) async fn unfinished_logout(&self) -> Result<Option<String>, Fault> {
-        let handle = self
-            .browser
-            .entries(PENDING)
-            .filter(|(tenant, _)| *tenant == self.tenant.id())
-            .find_map(|(_, entry)| entry.strip_prefix(char::from(Awaiting::Logout as u8)));
-        let Some(handle) = handle else { return Ok(None) };
-        Ok(self.awaits_logout(handle, None).await?.then(|| handle.to_owned()))
+    for handle in pending_handles(context, Awaiting::Challenge) {
+        status.sso_completion_pending |= awaits_challenge(context, handle, uid).await?;
     }
-
-    pub(crate) fn remember_pending(&mut self, kind: Awaiting, handle: &str) {
-        let entry = format!("{}{handle}", char::from(kind as u8));
-        self.browser.update_entries(
-            PENDING,
-            Some((self.tenant.id(), &entry)),
-            |_, _| true,
-            Some(PENDING_MEMORY),
-        );
+    for handle in pending_handles(context, Awaiting::Logout) {
+        status.logout_completion_pending |= awaits_logout(context, handle, uid).await?;
     }
-
-    pub(crate) fn forget_pending(&mut self, handle: &str) {
-        self.browser.update_entries(
-            PENDING,
-            None,
-            |_, entry| entry.get(1..) != Some(handle),
-            Some(PENDING_MEMORY),
-        );
-    }
+    Ok(status)
 }

@@ -38,11 +38,11 @@ struct Counts {
     by_tenant: HashMap<String, usize>,
 }
 
-/// A request's place. Dropping it gives it back.
-pub(crate) struct Place<'a> {
+/// One request in progress. Dropping it ends the count.
+pub(crate) struct Slot<'a> {
     admission: &'a Admission,
     tenant: &'a str,
-    steps_back: bool,
+    yields: bool,
 }
 
 impl Admission {
@@ -56,17 +56,17 @@ impl Admission {
         &'a self,
         tenant: &'a Tenant,
         stage: Stage,
-    ) -> Result<Place<'a>, Fault> {
-        let place = self.try_enter(tenant.id(), stage).ok_or(codes::OVERLOADED)?;
-        // Requests that wait for a core are in no queue that can be seen. Stepping back behind
+    ) -> Result<Slot<'a>, Fault> {
+        let slot = self.try_enter(tenant.id(), stage).ok_or(codes::OVERLOADED)?;
+        // Requests that wait for a core are in no queue that can be seen. Yielding to
         // them makes them count, where each would otherwise finish before the next one starts.
-        if place.steps_back {
+        if slot.yields {
             tokio::task::yield_now().await;
         }
-        Ok(place)
+        Ok(slot)
     }
 
-    fn try_enter<'a>(&'a self, tenant: &'a str, stage: Stage) -> Option<Place<'a>> {
+    fn try_enter<'a>(&'a self, tenant: &'a str, stage: Stage) -> Option<Slot<'a>> {
         let mut counts = self.counts();
         let is_full = counts.total >= self.per_tenant.saturating_mul(FULL_TENANTS);
         let limit = match stage {
@@ -81,8 +81,8 @@ impl Admission {
         *own += 1;
         counts.total += 1;
         counts.entered = counts.entered.wrapping_add(1);
-        let steps_back = counts.total > 1 || counts.entered.is_multiple_of(PROBE_INTERVAL);
-        Some(Place { admission: self, tenant, steps_back })
+        let yields = counts.total > 1 || counts.entered.is_multiple_of(PROBE_INTERVAL);
+        Some(Slot { admission: self, tenant, yields })
     }
 
     fn counts(&self) -> MutexGuard<'_, Counts> {
@@ -90,7 +90,7 @@ impl Admission {
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for Slot<'_> {
     fn drop(&mut self) {
         let mut counts = self.admission.counts();
         counts.total -= 1;
@@ -105,15 +105,15 @@ impl Drop for Place<'_> {
 mod tests {
     use super::*;
 
-    fn fill<'a>(admission: &'a Admission, tenant: &'a str, stage: Stage) -> Vec<Place<'a>> {
+    fn fill<'a>(admission: &'a Admission, tenant: &'a str, stage: Stage) -> Vec<Slot<'a>> {
         std::iter::from_fn(|| admission.try_enter(tenant, stage)).take(1000).collect()
     }
 
     #[test]
     fn a_busy_tenant_starts_nothing_and_can_still_finish() {
         let admission = Admission::new(4);
-        let (started, under_way) =
-            (fill(&admission, "a", Stage::Start), fill(&admission, "a", Stage::UnderWay));
+        let started = fill(&admission, "a", Stage::Start);
+        let under_way = fill(&admission, "a", Stage::UnderWay);
         assert_eq!((started.len(), under_way.len()), (4, 28));
         assert_eq!(fill(&admission, "b", Stage::Start).len(), 4);
         drop((started, under_way));
@@ -129,12 +129,12 @@ mod tests {
     }
 
     #[test]
-    fn requests_step_back_when_others_are_in_progress_and_now_and_then() {
+    fn requests_yield_when_others_are_in_progress_and_now_and_then() {
         let admission = Admission::new(4);
         let enter = || admission.try_enter("a", Stage::Start).unwrap();
-        assert_eq!((0..PROBE_INTERVAL).filter(|_| enter().steps_back).count(), 1);
+        assert_eq!((0..PROBE_INTERVAL).filter(|_| enter().yields).count(), 1);
         let first = enter();
-        assert_eq!((first.steps_back, enter().steps_back), (false, true));
+        assert_eq!((first.yields, enter().yields), (false, true));
     }
 
     #[test]

@@ -41,13 +41,13 @@ impl Gateway {
     ) -> Result<Response, Fault> {
         request.route = "/auth/start";
         self.count_login_start(request)?;
-        let (query, tenant) =
-            (request.query()?, self.explicit_tenant(request, [Some(tenant)]).await?);
+        let query = request.query()?;
+        let tenant = self.explicit_tenant(request, [Some(tenant)]).await?;
         let tenant = tenant.ok_or(samlgate_federation::codes::TENANT_REQUIRED)?;
         if let Some(hop) = self.hop_to_own_host(&tenant, request) {
             return Ok(hop);
         }
-        let _place = self.admission.enter(&tenant, Stage::Start).await?;
+        let _slot = self.admission.enter(&tenant, Stage::Start).await?;
         let mut visit = self.federation.visit(&tenant, browser);
         let [url, state] = ["ReturnUrl", "state"].map(|name| query.get(name).unwrap_or_default());
         let result = visit.start_forward_auth(url, state, query.get("PartnerName")).await;

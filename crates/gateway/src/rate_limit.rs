@@ -15,7 +15,7 @@ use crate::Peer;
 pub struct TrustedProxies(pub Vec<IpNet>);
 
 impl TrustedProxies {
-    /// The nearest address that is not a trusted proxy. Anything further is the client's own word.
+    /// The nearest address that is not a trusted proxy. A client can forge anything further.
     pub fn client(&self, extensions: &Extensions, headers: &HeaderMap) -> Option<IpAddr> {
         let mut client = extensions.get::<Peer>()?.0.to_canonical();
         let lists = headers

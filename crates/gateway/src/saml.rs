@@ -79,7 +79,7 @@ impl Gateway {
             Endpoint::InitiateSingleSignOn | Endpoint::SingleSignOnService => Stage::Start,
             _ => Stage::UnderWay,
         };
-        let _place = self.admission.enter(&tenant, stage).await?;
+        let _slot = self.admission.enter(&tenant, stage).await?;
         let result = self.run(&mut visit, &tenant, endpoint, &given, request).await;
         Ok(pages::respond(&tenant, visit.conclude(result).await))
     }
@@ -91,7 +91,8 @@ impl Gateway {
         browser: &Browser,
     ) -> Result<(SamlRequest, Arc<Tenant>), Fault> {
         let body = request.message_body(&self.federation.options.limits).await?;
-        let (given, host) = (SamlRequest::new(&request.parts, &body)?, self.host(request));
+        let given = SamlRequest::new(&request.parts, &body)?;
+        let host = self.host(request);
         let selection = Selection {
             id: in_path,
             host: host.as_deref(),
@@ -110,10 +111,8 @@ impl Gateway {
         request: &HttpRequest,
     ) -> Result<Reply, Fault> {
         let names = &tenant.settings.parameter_names;
-        let (return_url, relay_state) = (
-            given.either(&names.return_url, "ReturnUrl"),
-            given.either(&names.relay_state, "RelayState"),
-        );
+        let return_url = given.either(&names.return_url, "ReturnUrl");
+        let relay_state = given.either(&names.relay_state, "RelayState");
         let parameters = given.form.as_ref().unwrap_or(&given.query);
         match endpoint {
             Endpoint::InitiateSingleSignOn => {

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use samlgate_config::{EventType, Tenant};
-use samlgate_federation::{FlowKind, Observer, Outcome, Report};
+use samlgate_federation::{DestinationName, FlowKind, Observer, Outcome, Report};
 use samlgate_protocol::{Fault, random_hex};
 use samlgate_store::history::{Event, LoginStep, LoginSummary, NewStep, id_prefix, subject_hash};
 use serde_json::json;
@@ -83,7 +83,7 @@ fn new_step(tenant: &Tenant, report: &Report) -> NewStep {
         (FlowKind::Logout, Outcome::Failure) => Some(EventType::LogoutFailed),
     };
     // The test login of a setup link lets nobody in, so no receiver should act on it.
-    let is_test = report.destination.as_ref().is_some_and(|name| name.starts_with("test:"));
+    let is_test = matches!(report.destination_name, Some(DestinationName::Test(_)));
     let event = kind.filter(|_| !is_test).map(|kind| {
         let data = json!({
             "id": report.id,
@@ -123,7 +123,8 @@ pub(crate) async fn write_records(
     RecordQueue(mut queue): RecordQueue,
     stop: impl Future<Output = ()>,
 ) {
-    let (mut stop, mut untrimmed) = (std::pin::pin!(stop), HashMap::new());
+    let mut stop = std::pin::pin!(stop);
+    let mut untrimmed = HashMap::new();
     loop {
         let first = tokio::select! {
             first = queue.recv() => first,
@@ -136,7 +137,8 @@ pub(crate) async fn write_records(
         if queue.len() < BATCH_STEPS && !queue.is_closed() {
             tokio::time::sleep(GATHERING).await;
         }
-        let (mut bytes, mut batch) = (first.1.num_permits(), vec![first]);
+        let mut bytes = first.1.num_permits();
+        let mut batch = vec![first];
         while batch.len() < BATCH_STEPS
             && bytes < BATCH_BYTES
             && let Ok(next) = queue.try_recv()

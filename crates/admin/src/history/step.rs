@@ -1,7 +1,7 @@
 //! One request's part in a login or logout, as it is stored and shown.
 
 use samlgate_config::Mappable;
-use samlgate_federation::Report;
+use samlgate_federation::{Report, Step};
 use samlgate_protocol::{Fault, Status, Timestamp};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -77,10 +77,11 @@ pub struct ErrorView {
 impl StepView {
     pub(super) fn of(report: &Report) -> Self {
         let has_failed = report.fault.is_some();
-        // A refusal can quote a query as well as a message, so the mark is the rule.
+        // A refusal can quote a query as well as a message, so a failure counts as unverified by default.
         let is_vouched_for = report.received.is_some()
             || report.subject.is_some()
-            || report.steps.iter().any(|step| ["response_verified", "finished"].contains(step));
+            || report.has_step(Step::ResponseVerified)
+            || report.has_step(Step::Finished);
         let unverified = has_failed && !is_vouched_for;
         let check = |check: &samlgate_protocol::Check| CheckView {
             name: check.name.to_owned(),

@@ -28,7 +28,8 @@ impl Operations {
         paging: &Paging,
     ) -> Result<Page<SessionSummary>, Problem> {
         self.caller.require(Access::Read, Scope::Tenant(tenant))?;
-        let (mut sessions, after) = (self.sessions_of(tenant, user).await?, paging.after()?);
+        let mut sessions = self.sessions_of(tenant, user).await?;
+        let after = paging.after()?;
         sessions.retain(|session| session.id > after);
         paging.page(sessions, |session| session.id.clone(), |session| Ok(session.clone()))
     }
@@ -56,14 +57,16 @@ impl Operations {
         user: Option<&str>,
     ) -> Result<Vec<SessionSummary>, Problem> {
         let federation = &self.admin.federation;
-        let (tenant, mut browser) = (federation.tenant(tenant).await?, federation.browser([]));
+        let tenant = federation.tenant(tenant).await?;
+        let mut browser = federation.browser([]);
         let user = user.ok_or_else(|| Problem::invalid("user", "is required"))?;
         Ok(federation.visit(&tenant, &mut browser).sessions_of(user).await?)
     }
 
     async fn end(&self, tenant: &str, ids: &[String]) -> Result<EndedSessions, Problem> {
         let federation = &self.admin.federation;
-        let (tenant, mut browser) = (federation.tenant(tenant).await?, federation.browser([]));
+        let tenant = federation.tenant(tenant).await?;
+        let mut browser = federation.browser([]);
         let mut visit = federation.visit(&tenant, &mut browser);
         let (ended, unreached) = visit.end_sessions_by_id(ids).await?;
         visit.finish();

@@ -3,8 +3,15 @@
 use samlgate_config::Endpoint;
 use samlgate_protocol::Status;
 
-use super::{Error, Saml, Step, Turn, run};
-use crate::{ApplicationUser, LoginChallenge, Response};
+use crate::embedded::error::Error;
+use crate::embedded::saml::{Progress, Saml, hand_over};
+use crate::login::entry::start_unsolicited;
+use crate::login::finish::finish_login;
+use crate::login::source::own_login::{
+    ApplicationUser, LoginChallenge, answer_challenge_here, read_login_challenge,
+};
+use crate::next::Turn;
+use crate::response::Response;
 
 /// The calls of the identity provider role. Logout is the same for both roles.
 ///
@@ -31,6 +38,13 @@ use crate::{ApplicationUser, LoginChallenge, Response};
 /// ```
 pub struct IdentityProvider<'s, 'a>(pub(super) &'s mut Saml<'a>);
 
+impl<'a> Saml<'a> {
+    /// The calls of the identity provider role.
+    pub fn identity_provider(&mut self) -> IdentityProvider<'_, 'a> {
+        IdentityProvider(self)
+    }
+}
+
 /// A service provider's request, which has passed every check.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -50,32 +64,29 @@ impl IdentityProvider<'_, '_> {
         partner: Option<&str>,
         relay_state: Option<&str>,
     ) -> Result<Response, Error> {
-        match run!(self.0, |visit| visit.start_unsolicited(partner, relay_state).await)? {
-            Step::Turn(Turn::Login(id)) => self.send_sso(&id, user).await,
-            step => self.0.response_of(step),
+        let mut context = self.0.context();
+        let outcome = start_unsolicited(&mut context, partner, relay_state).await;
+        match hand_over(context, outcome)? {
+            Progress::Turn(Turn::Login(id)) => self.send_sso(&id, user).await,
+            progress => self.0.response_of(progress),
         }
     }
 
     /// Takes an `AuthnRequest` at the single sign-on service. A request that can never be met is
     /// answered at once, and that answer comes back as the inner error: send it.
     pub async fn receive_sso(&mut self) -> Result<Result<SsoRequest, Response>, Error> {
-        let request = self.0.request.clone();
-        match run!(self.0, |visit| visit
-            .receive_request(Endpoint::SingleSignOnService, &request)
-            .await)?
-        {
-            Step::Turn(Turn::Login(id)) => self.pending_sso(&id).await.map(Ok),
-            step => self.0.response_of(step).map(Err),
+        match self.0.receive(Endpoint::SingleSignOnService).await? {
+            Progress::Turn(Turn::Login(id)) => self.pending_sso(&id).await.map(Ok),
+            progress => self.0.response_of(progress).map(Err),
         }
     }
 
     /// A request that has not been answered yet.
     pub async fn pending_sso(&mut self, id: &str) -> Result<SsoRequest, Error> {
-        let Saml { federation, tenant, browser, .. } = &mut *self.0;
-        let details = federation.visit(tenant, browser).read_login_challenge(id).await;
+        let details = read_login_challenge(&self.0.context(), id).await;
         Ok(SsoRequest {
             id: id.to_owned(),
-            details: details.map_err(|fault| federation.refusal(fault))?,
+            details: details.map_err(|fault| self.0.federation.refusal(fault))?,
         })
     }
 
@@ -86,8 +97,7 @@ impl IdentityProvider<'_, '_> {
         request_id: &str,
         user: ApplicationUser,
     ) -> Result<Response, Error> {
-        run!(self.0, |visit| visit.answer_challenge_here(request_id, Ok(user)).await)
-            .and_then(|step| self.0.response_of(step))
+        self.answer(request_id, Ok(user)).await
     }
 
     /// Answers a request with an error status.
@@ -96,7 +106,20 @@ impl IdentityProvider<'_, '_> {
         request_id: &str,
         status: Status,
     ) -> Result<Response, Error> {
-        run!(self.0, |visit| visit.answer_challenge_here(request_id, Err(status)).await)
-            .and_then(|step| self.0.response_of(step))
+        self.answer(request_id, Err(status)).await
+    }
+
+    async fn answer(
+        &mut self,
+        request_id: &str,
+        verdict: Result<ApplicationUser, Status>,
+    ) -> Result<Response, Error> {
+        let mut context = self.0.context();
+        let outcome = match answer_challenge_here(&mut context, request_id, verdict).await {
+            Ok(returned) => finish_login(&mut context, returned).await,
+            Err(fault) => Err(fault.into()),
+        };
+        let progress = hand_over(context, outcome)?;
+        self.0.response_of(progress)
     }
 }

@@ -2,8 +2,20 @@
 
 use samlgate_config::Endpoint;
 
-use super::{Error, IdentityProvider, Saml, ServiceProvider, Step, Turn, run};
-use crate::{Federation, LogoutChallenge, Response};
+use crate::context::Context;
+use crate::embedded::error::Error;
+use crate::embedded::identity_provider::IdentityProvider;
+use crate::embedded::saml::{Progress, Saml, hand_over};
+use crate::embedded::service_provider::ServiceProvider;
+use crate::federation::Federation;
+use crate::host::Host;
+use crate::logout::application::read_logout_challenge;
+use crate::logout::progress::{LOGOUT, answer_logout_here, continue_logout};
+use crate::logout::start::start_logout_here;
+use crate::logout::state::LogoutChallenge;
+use crate::next::Turn;
+use crate::response::Response;
+use crate::session::find::live_session;
 
 /// A partner's logout, which has passed every check and has ended the SSO session.
 #[derive(Clone, Debug)]
@@ -33,10 +45,10 @@ impl Federation {
     /// learns of it only by asking.
     pub async fn is_signed_on(&self, tenant: &str, session_id: &str) -> Result<bool, Error> {
         let checked = async {
-            let (tenant, mut browser) = (self.tenant(tenant).await?, self.browser([]));
-            let mut visit = self.visit(&tenant, &mut browser);
-            visit.is_embedded = true;
-            visit.check_session(session_id).await
+            let tenant = self.tenant(tenant).await?;
+            let mut browser = self.browser([]);
+            let context = Context::new(self, &tenant, Host::application(), &mut browser);
+            live_session(&context, session_id).await
         };
         match checked.await {
             Err(fault) if fault.is(samlgate_config::codes::STORE_UNAVAILABLE) => {
@@ -52,24 +64,59 @@ impl Saml<'_> {
         self.browser.entries("").any(|(tenant, _)| tenant == self.tenant.id())
     }
 
-    async fn progress(&mut self, step: Step) -> Result<SloProgress, Error> {
-        match step {
-            Step::Turn(Turn::Logout(id)) => {
-                let details = self
-                    .federation
-                    .visit(&self.tenant, &mut self.browser)
-                    .read_logout_challenge(&id)
-                    .await;
+    async fn initiate_slo(
+        &mut self,
+        reason: Option<&str>,
+        relay_state: Option<&str>,
+    ) -> Result<SloProgress, Error> {
+        let mut context = self.context();
+        let outcome = start_logout_here(&mut context, reason, relay_state).await;
+        let progress = hand_over(context, outcome)?;
+        self.slo_progress(progress, false).await
+    }
+
+    async fn receive_slo(&mut self) -> Result<SloProgress, Error> {
+        let had_session = self.has_session_cookie();
+        let progress = if self.request.query.get(LOGOUT).is_some() {
+            let query = self.request.query.clone();
+            let mut context = self.context();
+            let outcome = continue_logout(&mut context, &query).await;
+            hand_over(context, outcome)?
+        } else {
+            self.receive(Endpoint::SingleLogoutService).await?
+        };
+        self.slo_progress(progress, had_session && !self.has_session_cookie()).await
+    }
+
+    async fn send_slo(
+        &mut self,
+        request_id: &str,
+        error_message: Option<&str>,
+    ) -> Result<SloProgress, Error> {
+        let mut context = self.context();
+        let outcome = answer_logout_here(&mut context, request_id, error_message).await;
+        let progress = hand_over(context, outcome)?;
+        self.slo_progress(progress, false).await
+    }
+
+    async fn slo_progress(
+        &mut self,
+        progress: Progress,
+        is_for_this_browser: bool,
+    ) -> Result<SloProgress, Error> {
+        match progress {
+            Progress::Turn(Turn::Logout(id)) => {
+                let details = read_logout_challenge(&self.context(), &id).await;
                 Ok(SloProgress::Requested(SloRequest {
                     id,
-                    is_for_this_browser: self.came_with_session && !self.has_session_cookie(),
+                    is_for_this_browser,
                     details: details.map_err(|fault| self.federation.refusal(fault))?,
                 }))
             }
-            Step::Turn(Turn::SignedOut { unreached, relay_state }) => {
+            Progress::Turn(Turn::SignedOut { unreached, relay_state }) => {
                 Ok(SloProgress::SignedOut { unreached, relay_state })
             }
-            step => self.response_of(step).map(SloProgress::Respond),
+            progress => self.response_of(progress).map(SloProgress::Respond),
         }
     }
 }
@@ -80,26 +127,18 @@ macro_rules! logout_calls {
             /// Ends the browser's SSO session, and tells every partner in it. Call it only for a
             /// request that is protected against CSRF, after ending the application's own session.
             pub async fn initiate_slo(&mut self, reason: Option<&str>, relay_state: Option<&str>) -> Result<SloProgress, Error> {
-                let step = run!(self.0, |visit| visit.start_logout_here(reason, relay_state).await)?;
-                self.0.progress(step).await
+                self.0.initiate_slo(reason, relay_state).await
             }
 
             /// Takes a request or a response at the single logout service. Route POST and GET to it.
             pub async fn receive_slo(&mut self) -> Result<SloProgress, Error> {
-                let request = self.0.request.clone();
-                self.0.came_with_session = self.0.has_session_cookie();
-                let step = run!(self.0, |visit| match request.query.get("logout") {
-                    Some(_) => visit.continue_logout(&request.query).await,
-                    None => visit.receive_request(Endpoint::SingleLogoutService, &request).await,
-                })?;
-                self.0.progress(step).await
+                self.0.receive_slo().await
             }
 
             /// Tells the other partners, and then the one that asked. With an `error_message`, that
             /// one is told that the application could not log the user out.
             pub async fn send_slo(&mut self, request_id: &str, error_message: Option<&str>) -> Result<SloProgress, Error> {
-                let step = run!(self.0, |visit| visit.answer_logout_here(request_id, error_message).await)?;
-                self.0.progress(step).await
+                self.0.send_slo(request_id, error_message).await
             }
         }
     )*};

@@ -1,12 +1,16 @@
 //! The application as a service provider.
 
-use samlgate_config::{Endpoint, Identity, RequestOptions};
-use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use samlgate_config::{Endpoint, RequestOptions};
 
-use super::{Error, Saml, Step, Turn, run};
-use crate::Response;
-use crate::login::Destination;
+use crate::context::Context;
+use crate::embedded::error::Error;
+use crate::embedded::saml::{Progress, Saml, hand_over};
+use crate::login::destination::Destination;
+use crate::login::failure::Failure;
+use crate::login::progress::Login;
+use crate::login::start::start_login;
+use crate::next::{Next, SsoResult, Turn};
+use crate::response::Response;
 
 /// The calls of the service provider role. Logout is the same for both roles.
 ///
@@ -26,6 +30,13 @@ use crate::login::Destination;
 /// ```
 pub struct ServiceProvider<'s, 'a>(pub(super) &'s mut Saml<'a>);
 
+impl<'a> Saml<'a> {
+    /// The calls of the service provider role.
+    pub fn service_provider(&mut self) -> ServiceProvider<'_, 'a> {
+        ServiceProvider(self)
+    }
+}
+
 /// What one login asks for. It can tighten the partner's settings, and never loosens them.
 #[derive(Clone, Debug, Default)]
 pub struct SsoOptions {
@@ -34,21 +45,6 @@ pub struct SsoOptions {
     /// Comes back in [`SsoResult::relay_state`]. It stays on the server.
     pub relay_state: Option<String>,
     pub request: RequestOptions,
-}
-
-/// A user who has logged in.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct SsoResult {
-    /// The partner, user ID, attributes and authentication context.
-    pub identity: Identity,
-    /// What the claim factory made of them.
-    pub claims: Map<String, Value>,
-    /// When false, `relay_state` is the sender's word: never redirect to it unchecked.
-    pub solicited: bool,
-    pub relay_state: Option<String>,
-    /// Give it to [`crate::Federation::is_signed_on`] to learn of a logout that came without the browser.
-    pub session_id: String,
 }
 
 /// How far a response has got.
@@ -63,27 +59,25 @@ pub enum SsoProgress {
 impl ServiceProvider<'_, '_> {
     /// Sends the browser to the identity provider with an `AuthnRequest`.
     pub async fn initiate_sso(&mut self, options: SsoOptions) -> Result<Response, Error> {
-        let step = run!(self.0, |visit| {
-            async {
-                let relay_state = visit.checked_relay_state(options.relay_state.as_deref())?;
-                let mut login = visit.new_login(Destination::Page { url: None, relay_state });
-                (login.partner, login.options) = (options.partner, options.request);
-                visit.start_login(login).await
-            }
-            .await
-        });
-        self.0.response_of(step?)
+        let mut context = self.0.context();
+        let outcome = start(&mut context, options).await;
+        let progress = hand_over(context, outcome)?;
+        self.0.response_of(progress)
     }
 
     /// Takes a response at the assertion consumer service. Route both POST and GET to it.
     pub async fn receive_sso(&mut self) -> Result<SsoProgress, Error> {
-        let request = self.0.request.clone();
-        match run!(self.0, |visit| visit
-            .receive_request(Endpoint::AssertionConsumerService, &request)
-            .await)?
-        {
-            Step::Turn(Turn::SignedIn(result)) => Ok(SsoProgress::SignedIn(result)),
-            step => self.0.response_of(step).map(SsoProgress::Respond),
+        match self.0.receive(Endpoint::AssertionConsumerService).await? {
+            Progress::Turn(Turn::SignedIn(result)) => Ok(SsoProgress::SignedIn(result)),
+            progress => self.0.response_of(progress).map(SsoProgress::Respond),
         }
     }
+}
+
+async fn start(context: &mut Context<'_>, options: SsoOptions) -> Result<Next, Failure> {
+    let relay_state = context.checked_relay_state(options.relay_state.as_deref())?;
+    let mut login = Login::new(context, Destination::Page { url: None, relay_state });
+    login.partner = options.partner;
+    login.options = options.request;
+    start_login(context, login).await
 }

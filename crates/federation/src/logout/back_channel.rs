@@ -2,101 +2,80 @@
 
 use std::time::Duration;
 
-use samlgate_config::Partner;
+use samlgate_config::{App, Endpoint, Partner};
 use samlgate_protocol::binding::encode_parameter;
 use samlgate_protocol::{Checks, Fault, Status, new_id};
 
-use super::fan_out::{Plan, TIME_LIMIT};
-use super::{Initiator, Leg};
-use crate::session::{Participant, Session};
-use crate::{TlsOptions, Visit, codes};
+use crate::codes;
+use crate::context::Context;
+use crate::federation::Federation;
+use crate::logout::messages::{read_logout_response, write_logout_request};
+use crate::logout::state::Leg;
+use crate::outbound::TlsOptions;
+use crate::tokens::id_token::sign_logout_token;
+use crate::transport::outgoing::signed_for;
+use crate::transport::soap::call_soap;
+
+/// For one participant, a second try included.
+pub(crate) const TIME_LIMIT: Duration = Duration::from_secs(5);
 
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
+pub(crate) async fn soap_logout(
+    context: &Context<'_>,
+    partner: &Partner,
+    url: &str,
+    leg: &Leg,
+    reason: Option<&str>,
+) -> Result<Status, Fault> {
+    // A partner would take a second try under the same ID for a replay.
+    let leg = Leg { request_id: new_id(), ..leg.clone() };
+    let request = signed_for(
+        context,
+        partner,
+        write_logout_request(context, partner, url, &leg, reason)?,
+        partner.settings.logout.sign,
+    )?;
+    let answer = call_soap(context, partner, url, request, TIME_LIMIT).await?;
+    read_logout_response(
+        context,
+        partner,
+        &answer,
+        &leg.request_id,
+        &[context.tenant.urls.of(Endpoint::SingleLogoutService)],
+        &mut Checks::default(),
+    )
+}
 
-impl Visit<'_> {
-    pub(super) async fn soap_logout(
-        &self,
-        partner: &Partner,
-        url: &str,
-        leg: &Leg,
-        reason: Option<&str>,
-    ) -> Result<Status, Fault> {
-        // A partner would take a second try under the same ID for a replay.
-        let leg = Leg { request_id: new_id(), ..leg.clone() };
-        let request = self.signed_for(
-            partner,
-            self.logout_request(partner, url, &leg, reason)?,
-            partner.settings.logout.sign,
-        )?;
-        let answer = self.call(partner, url, request, TIME_LIMIT).await?;
-        self.read_logout_response(
-            partner,
-            &answer,
-            &leg.request_id,
-            &[self.tenant.urls.of(samlgate_config::Endpoint::SingleLogoutService)],
-            &mut Checks::default(),
-        )
+/// OpenID Connect Back-Channel Logout.
+pub(crate) async fn post_logout_token(
+    context: &Context<'_>,
+    app: &App,
+    sub: &str,
+    session_id: &str,
+) -> Result<(), Fault> {
+    if !app.settings.enabled {
+        return Err(codes::APP_DISABLED.into());
     }
-
-    /// OpenID Connect Back-Channel Logout. The app that asked is told too, but never counts as
-    /// unreached: it knows.
-    pub(super) async fn tell_app(
-        &self,
-        session: &Session,
-        participant: &Participant,
-        initiator: &Initiator,
-    ) -> Plan {
-        let Participant::App { client_id, uid, sub } = participant else { return Plan::Done };
-        let (label, told) = match self.federation.resolver.app(client_id).await {
-            Ok(Some(app)) if app.uid == *uid => {
-                let send = || async {
-                    if !app.settings.enabled {
-                        return Err(codes::APP_DISABLED.into());
-                    }
-                    let url = app.settings.backchannel_logout_uri.as_deref();
-                    let url = url.ok_or_else(|| {
-                        Fault::new(codes::LOGOUT_PARTIAL, "the app has no backchannel_logout_uri")
-                    })?;
-                    let body = format!(
-                        "logout_token={}",
-                        encode_parameter(&self.logout_token(&app, sub, &session.id).await?)
-                    );
-                    let (headers, limits) = (
-                        [("content-type", "application/x-www-form-urlencoded")],
-                        &self.federation.options.limits,
-                    );
-                    match self
-                        .federation
-                        .outbound
-                        .post(url, &headers, body, TlsOptions::default(), TIME_LIMIT, limits)
-                        .await?
-                        .status
-                    {
-                        200..300 => Ok(()),
-                        status => Err(Fault::new(
-                            codes::OUTBOUND_FAILED,
-                            format_args!("{url} answered HTTP {status}"),
-                        )),
-                    }
-                };
-                (app.settings.name.clone(), with_retry(send).await)
-            }
-            Ok(_) => return Plan::Done,
-            Err(fault) => (client_id.clone(), Err(fault)),
-        };
-        match told {
-            Err(fault) if !matches!(initiator, Initiator::Browser { client_id: Some(own), .. } if own == client_id) =>
-            {
-                self.log_unreached(&label, &fault);
-                Plan::Unreached(label)
-            }
-            _ => Plan::Done,
+    let Some(url) = &app.settings.backchannel_logout_uri else {
+        return Err(Fault::new(codes::LOGOUT_PARTIAL, "the app has no backchannel_logout_uri"));
+    };
+    let token = sign_logout_token(context, app, sub, session_id).await?;
+    let body = format!("logout_token={}", encode_parameter(&token));
+    let headers = [("content-type", "application/x-www-form-urlencoded")];
+    let Federation { outbound, options, .. } = context.federation;
+    let answer = outbound
+        .post(url, &headers, body, TlsOptions::default(), TIME_LIMIT, &options.limits)
+        .await?;
+    match answer.status {
+        200..300 => Ok(()),
+        status => {
+            Err(Fault::new(codes::OUTBOUND_FAILED, format_args!("{url} answered HTTP {status}")))
         }
     }
 }
 
 /// Tries once more after what may be a passing failure of the server or the network.
-pub(super) async fn with_retry<T, F: Future<Output = Result<T, Fault>>>(
+pub(crate) async fn with_retry<T, F: Future<Output = Result<T, Fault>>>(
     call: impl Fn() -> F,
 ) -> Result<T, Fault> {
     let passing =

@@ -178,7 +178,8 @@ impl Outbound {
                 builder.tls_certs_only(authorities.collect::<Result<Vec<_>, _>>().map_err(failed)?);
         }
         if let Some(pair) = tls.client {
-            let (certificate, key) = (pair.certificate().to_pem()?, pair.key()?.danger_to_pem()?);
+            let certificate = pair.certificate().to_pem()?;
+            let key = pair.key()?.danger_to_pem()?;
             builder = builder.identity(
                 reqwest::Identity::from_pkcs8_pem(certificate.as_bytes(), &key).map_err(failed)?,
             );

@@ -1,10 +1,12 @@
 //! A user's sessions, for an administrator.
 
+use samlgate_config::Partner;
 use samlgate_protocol::{Fault, Timestamp};
 use serde::Serialize;
 
-use super::{Participant, Session};
-use crate::Visit;
+use crate::context::Context;
+use crate::session::find::sessions_named;
+use crate::session::record::{Participant, Session};
 
 /// An SSO session as an administrator sees it.
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
@@ -24,53 +26,54 @@ pub struct SessionSummary {
     pub service_providers: Vec<String>,
 }
 
-impl Visit<'_> {
-    /// The sessions of a user, given by subject, by any partner's NameID or by email address.
-    pub async fn sessions_of(&self, user: &str) -> Result<Vec<SessionSummary>, Fault> {
-        let mut sessions = self.sessions_named(user).await?;
-        let email = user.to_lowercase();
-        if email != user {
-            sessions.extend(
-                self.sessions_named(&email)
-                    .await?
-                    .into_iter()
-                    .filter(|session| session.email.as_ref() == Some(&email)),
-            );
-        }
-        sessions.sort_by(|left, right| left.id.cmp(&right.id));
-        sessions.dedup_by(|left, right| left.id == right.id);
-        Ok(sessions.into_iter().map(|session| self.summary(session)).collect())
+/// The sessions of a user, given by subject, by any partner's NameID or by email address.
+pub(crate) async fn sessions_of(
+    context: &Context<'_>,
+    user: &str,
+) -> Result<Vec<SessionSummary>, Fault> {
+    let mut sessions = sessions_named(context, user).await?;
+    let email = user.to_lowercase();
+    if email != user {
+        sessions.extend(
+            sessions_named(context, &email)
+                .await?
+                .into_iter()
+                .filter(|session| session.email.as_ref() == Some(&email)),
+        );
     }
+    sessions.sort_by(|left, right| left.id.cmp(&right.id));
+    sessions.dedup_by(|left, right| left.id == right.id);
+    Ok(sessions.into_iter().map(|session| summarize(context, session)).collect())
+}
 
-    fn summary(&self, session: Session) -> SessionSummary {
-        let involved = |partner: &&samlgate_config::Partner| session.involves(&partner.uid);
-        let name = |partner: &samlgate_config::Partner| partner.name().to_owned();
-        let apps = session.participants.iter().filter_map(|participant| match participant {
-            Participant::App { client_id, .. } => Some(client_id.clone()),
-            Participant::Partner { .. } => None,
-        });
-        SessionSummary {
-            partner: self
-                .tenant
-                .identity_providers
-                .iter()
-                .map(|found| &found.partner)
-                .find(involved)
-                .map(name),
-            service_providers: self
-                .tenant
-                .service_providers
-                .iter()
-                .map(|found| &found.partner)
-                .filter(involved)
-                .map(name)
-                .collect(),
-            apps: apps.collect(),
-            id: session.id,
-            subject: session.subject,
-            email: session.email,
-            started_at: session.started_at,
-            expires_at: session.expires_at,
-        }
+fn summarize(context: &Context<'_>, session: Session) -> SessionSummary {
+    let involved = |partner: &&Partner| session.involves(&partner.uid);
+    let name = |partner: &Partner| partner.name().to_owned();
+    let apps = session.participants.iter().filter_map(|participant| match participant {
+        Participant::App { client_id, .. } => Some(client_id.clone()),
+        Participant::Partner { .. } => None,
+    });
+    SessionSummary {
+        partner: context
+            .tenant
+            .identity_providers
+            .iter()
+            .map(|found| &found.partner)
+            .find(involved)
+            .map(name),
+        service_providers: context
+            .tenant
+            .service_providers
+            .iter()
+            .map(|found| &found.partner)
+            .filter(involved)
+            .map(name)
+            .collect(),
+        apps: apps.collect(),
+        id: session.id,
+        subject: session.subject,
+        email: session.email,
+        started_at: session.started_at,
+        expires_at: session.expires_at,
     }
 }

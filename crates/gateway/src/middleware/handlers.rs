@@ -37,7 +37,8 @@ impl Middleware {
         endpoint: Endpoint,
         request: Request,
     ) -> Response {
-        let (mut request, federation) = (HttpRequest::new(request), &self.0.federation);
+        let mut request = HttpRequest::new(request);
+        let federation = &self.0.federation;
         let served = async {
             request.require_get_or_post().map_err(|fault| federation.refusal(fault))?;
             let body = request
@@ -67,7 +68,8 @@ impl Middleware {
 
     pub(super) async fn pending(&self, parts: &Parts) -> Result<PendingSso, Error> {
         let (mut saml, _) = self.open(parts, &[]).await?;
-        let (tenant, query) = (saml.tenant().clone(), &saml.request().query);
+        let tenant = saml.tenant().clone();
+        let query = &saml.request().query;
         let configuration_id = tenant.id().to_owned();
         let Some(id) = query.owned("challenge") else {
             let return_url = local_path(query.get("ReturnUrl"));
@@ -103,8 +105,8 @@ impl Middleware {
         parts: &Parts,
         body: &[u8],
     ) -> Result<(Saml<'a>, Option<String>), Error> {
-        let (federation, request) =
-            (&self.0.federation, axum::http::Request::from_parts(parts.clone(), body));
+        let federation = &self.0.federation;
+        let request = axum::http::Request::from_parts(parts.clone(), body);
         let in_path = parts
             .uri
             .path()
@@ -122,10 +124,9 @@ impl Middleware {
                 other,
             )));
         }
-        let (id, held) = (
-            in_path.or(chosen.as_deref()),
-            self.0.host.load_state(parts).await.map_err(|fault| federation.refusal(fault))?,
-        );
+        let id = in_path.or(chosen.as_deref());
+        let held =
+            self.0.host.load_state(parts).await.map_err(|fault| federation.refusal(fault))?;
         let saml = match &held {
             Some(state) => {
                 Saml::with_browser(federation, &request, id, federation.browser([state.as_str()]))
@@ -221,7 +222,8 @@ impl Call<'_> {
         let Some(user) = self.own_user().await? else {
             return Ok(self.to_login_page("ReturnUrl", &self.middleware.own_path(self.parts)));
         };
-        let (partner, relay_state) = (self.partner(), self.relay_state());
+        let partner = self.partner();
+        let relay_state = self.relay_state();
         Ok(self
             .saml
             .identity_provider()
@@ -231,10 +233,8 @@ impl Call<'_> {
     }
 
     async fn answer_request(&mut self, endpoint: Endpoint) -> Result<Response, Error> {
-        let (is_back, id) = (
-            endpoint == Endpoint::SingleSignOnServiceCompletion,
-            self.saml.request().query.owned("challenge").unwrap_or_default(),
-        );
+        let is_back = endpoint == Endpoint::SingleSignOnServiceCompletion;
+        let id = self.saml.request().query.owned("challenge").unwrap_or_default();
         let request = match is_back {
             true => self.saml.identity_provider().pending_sso(&id).await?,
             false => match self.saml.identity_provider().receive_sso().await? {
@@ -306,8 +306,8 @@ impl Call<'_> {
 
     /// The application's session can outlast the cookie of the SSO session, so it is asked too.
     async fn is_meant(&self, request: &SloRequest) -> Result<bool, Error> {
-        let (user, details) =
-            (self.checked(self.middleware.0.host.user(self.parts).await)?, &request.details);
+        let user = self.checked(self.middleware.0.host.user(self.parts).await)?;
+        let details = &request.details;
         Ok(request.is_for_this_browser
             || user.is_some_and(|user| user.session_id == details.session_id)
             || (details.own_login

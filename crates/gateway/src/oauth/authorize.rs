@@ -80,7 +80,7 @@ impl Gateway {
         if let Some(hop) = self.hop_to_own_host(&tenant, request) {
             return Ok(hop);
         }
-        let _place = self.admission.enter(&tenant, Stage::Start).await?;
+        let _slot = self.admission.enter(&tenant, Stage::Start).await?;
         let mut visit = self.federation.visit(&tenant, browser);
         let result = visit.authorize(authorization).await;
         Ok(pages::respond(&tenant, visit.conclude(result).await))
@@ -143,7 +143,8 @@ fn read(
 ) -> Result<Authorization, Refusal> {
     let words =
         |name| parameters.get(name).unwrap_or_default().split_whitespace().collect::<Vec<_>>();
-    let (prompt, challenge) = (words("prompt"), parameters.get("code_challenge"));
+    let prompt = words("prompt");
+    let challenge = parameters.get("code_challenge");
     let is_hash = |text: &str| {
         text.len() == 43
             && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))

@@ -88,7 +88,8 @@ impl Gateway {
         if !request.is_post() {
             return Err(Fault::new(PARAMETER_INVALID, "the token endpoint takes POST"));
         }
-        let (form, client) = (request.form().await?, self.client(request));
+        let form = request.form().await?;
+        let client = self.client(request);
         // The right secret is refused too, or the answer would still tell a guesser which it is.
         if client.is_some_and(|client| self.wrong_secrets.is_exhausted(client)) {
             return Err(codes::RATE_LIMITED.into());
@@ -121,7 +122,7 @@ impl Gateway {
             code_verifier: form.get("code_verifier"),
         };
         let tenant = self.tenant_of(code).await?;
-        let _place = self.admission.enter(&tenant, Stage::UnderWay).await?;
+        let _slot = self.admission.enter(&tenant, Stage::UnderWay).await?;
         Ok(Json(self.federation.visit(&tenant, browser).redeem_code(redemption).await?)
             .into_response())
     }
@@ -178,7 +179,8 @@ impl Gateway {
 
     /// An OAuth error, unless the same request may pass later.
     fn refusal(&self, status: StatusCode, error: &str, fault: &Fault) -> Response {
-        let (code, own_status) = (fault.public_code(), pages::status_of(fault.code()));
+        let code = fault.public_code();
+        let own_status = pages::status_of(fault.code());
         let cause = if fault.is(PARAMETER_INVALID) || fault.is(GRANT_INVALID) {
             fault.detail()
         } else {

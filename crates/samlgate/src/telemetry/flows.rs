@@ -9,7 +9,7 @@ use opentelemetry::trace::{
 };
 use opentelemetry::{Context, KeyValue};
 use samlgate_config::Tenant;
-use samlgate_federation::{FlowKind, Observer, Outcome, Report};
+use samlgate_federation::{FlowKind, Observer, Outcome, Report, Step};
 
 use super::Telemetry;
 
@@ -75,7 +75,7 @@ impl Observer for FlowObserver {
         let began = samlgate_store::history::time_of_id(&report.id);
         // A login that goes on after the choice of a partner passes its start again.
         let is_new = began.is_some_and(|began| began >= report.at);
-        if is_new && report.kind == FlowKind::Login && report.steps.contains(&"started") {
+        if is_new && report.kind == FlowKind::Login && report.has_step(Step::Started) {
             self.started.add(1, &[]);
         }
         let labels = match report.outcome {

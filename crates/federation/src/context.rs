@@ -1,0 +1,146 @@
+//! What every flow works with: one tenant, one browser and one moment.
+
+use samlgate_config::{Endpoint, Partner, PartnerKind, Tenant};
+use samlgate_protocol::binding::with_query;
+use samlgate_protocol::xmlsec::KeyPair;
+use samlgate_protocol::{Exchange, Fault, Timestamp};
+use samlgate_store::flow::TenantFlows;
+
+use crate::browser::Browser;
+use crate::codes;
+use crate::federation::Federation;
+use crate::hooks::{HookContext, Hooks};
+use crate::host::Host;
+use crate::report::{Outcome, Report, Step};
+
+pub(crate) struct Context<'a> {
+    pub(crate) federation: &'a Federation,
+    pub(crate) tenant: &'a Tenant,
+    pub(crate) host: Host<'a>,
+    pub(crate) browser: &'a mut Browser,
+    pub(crate) flows: TenantFlows<'a>,
+    pub(crate) now: Timestamp,
+    /// The ID that this request is reported under. A later step of a flow takes that of its first.
+    pub(crate) reference: String,
+    /// For the observers. Flows write it, and never read it.
+    pub(crate) report: Report,
+}
+
+impl<'a> Context<'a> {
+    pub(crate) fn new(
+        federation: &'a Federation,
+        tenant: &'a Tenant,
+        host: Host<'a>,
+        browser: &'a mut Browser,
+    ) -> Self {
+        let now = federation.now();
+        Self {
+            federation,
+            tenant,
+            host,
+            browser,
+            flows: TenantFlows::new(&*federation.flows, &federation.special_stores, tenant, now),
+            now,
+            reference: federation.new_reference(),
+            report: Report::new(tenant, now),
+        }
+    }
+
+    /// Tells the log and the observers.
+    pub(crate) fn finish(mut self) {
+        self.report.id = self.reference;
+        self.report.publish(self.tenant, &self.federation.observers);
+    }
+
+    pub(crate) fn step(&mut self, step: Step) {
+        self.report.steps.push(step.name());
+    }
+
+    pub(crate) fn record_failure(&mut self, fault: Fault) {
+        self.report.outcome = Outcome::Failure;
+        self.report.fault = Some(fault);
+    }
+
+    pub(crate) fn current_span(&self) -> Option<String> {
+        self.federation.observers.iter().find_map(|observer| observer.current_span())
+    }
+
+    /// The tenant's entity ID in the role that faces `partner`.
+    pub(crate) fn own_entity_id(&self, partner: &Partner) -> &'a str {
+        match partner.kind {
+            PartnerKind::IdentityProvider => &self.tenant.urls.sp_entity_id,
+            PartnerKind::ServiceProvider => &self.tenant.urls.idp_entity_id,
+        }
+    }
+
+    /// What a message from `partner` is checked against.
+    pub(crate) fn exchange<'b>(
+        &self,
+        partner: &'b Partner,
+        locations: &'b [String],
+        decryption_keys: &'b [KeyPair],
+    ) -> Exchange<'b>
+    where
+        'a: 'b,
+    {
+        Exchange {
+            issuer: partner.entity_id(),
+            verifier: partner.verifier(),
+            decryption_keys,
+            locations,
+            now: self.now,
+            skew: partner.skew(),
+            limits: &self.federation.options.limits,
+        }
+    }
+
+    /// The URL of one of the tenant's endpoints, with one parameter.
+    pub(crate) fn own_url(&self, endpoint: Endpoint, name: &str, value: &str) -> String {
+        with_query(&self.tenant.urls.of(endpoint), [(name, Some(value))])
+    }
+
+    pub(crate) fn checked_relay_state(
+        &self,
+        relay_state: Option<&str>,
+    ) -> Result<Option<String>, Fault> {
+        let limit = self.federation.options.max_relay_state_bytes;
+        if relay_state.is_some_and(|state| state.len() > limit) {
+            let detail =
+                format!("the RelayState is over the limit max_relay_state_bytes ({limit})");
+            return Err(Fault::new(samlgate_protocol::codes::LIMIT_EXCEEDED, detail));
+        }
+        Ok(relay_state.map(str::to_owned))
+    }
+
+    pub(crate) fn checked_return_url(&self, url: &str) -> Result<String, Fault> {
+        let allowed =
+            self.tenant.allowed_return_url(url).map(String::from).filter(|url| url.len() <= 8192);
+        allowed.ok_or_else(|| {
+            Fault::mismatch(codes::URL_NOT_ALLOWED, "one of allowed_return_urls", url)
+        })
+    }
+
+    pub(crate) fn hook_context<'b>(&self, partner: &'b Partner) -> HookContext<'b>
+    where
+        'a: 'b,
+    {
+        HookContext { tenant: self.tenant, partner }
+    }
+
+    pub(crate) fn amend(&self, partner: &Partner, hook: impl FnOnce(&dyn Hooks, HookContext<'_>)) {
+        if let Some(hooks) = &self.federation.hooks {
+            hook(&**hooks, self.hook_context(partner));
+        }
+    }
+
+    pub(crate) fn approve(
+        &self,
+        partner: &Partner,
+        hook: impl FnOnce(&dyn Hooks, HookContext<'_>) -> Result<(), Fault>,
+    ) -> Result<(), Fault> {
+        self.federation
+            .hooks
+            .as_ref()
+            .map_or(Ok(()), |hooks| hook(&**hooks, self.hook_context(partner)))
+    }
+}

@@ -1,0 +1,169 @@
+//! Codes and access tokens. One record is first the code and then the token, so a code that is
+//! used twice takes its token with it (RFC 6749 4.1.2).
+
+use std::time::Duration;
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use samlgate_config::{App, Identity, secret_hash};
+use samlgate_protocol::xmlsec::sha256;
+use samlgate_protocol::{Fault, random_hex};
+use samlgate_store::flow::Record;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::codes;
+use crate::context::Context;
+use crate::gate::admit_app;
+use crate::login::destination::app::request::AppRequest;
+use crate::reply::Reply;
+use crate::session::active::{ActiveSession, save_session};
+use crate::session::find::live_session;
+use crate::session::record::Participant;
+use crate::tokens::claims::claims_of;
+use crate::tokens::id_token::sign_id_token;
+
+const CODE_LIFETIME: Duration = Duration::from_secs(60);
+#[derive(Clone, Serialize, Deserialize)]
+struct Grant {
+    request: AppRequest,
+    session_id: String,
+    identity: Identity,
+    /// Set when the code is redeemed.
+    token_hash: Option<String>,
+}
+
+impl Record for Grant {
+    const KIND: &'static str = "grant";
+}
+
+/// What an authenticated app presents at the token endpoint.
+#[derive(Clone, Copy, Debug)]
+pub struct Redemption<'a> {
+    pub app: &'a App,
+    pub code: &'a str,
+    pub redirect_uri: Option<&'a str>,
+    pub code_verifier: Option<&'a str>,
+}
+
+/// The answer of the token endpoint.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Tokens {
+    pub access_token: String,
+    pub token_type: &'static str,
+    pub expires_in: u64,
+    pub id_token: String,
+}
+
+/// A code is `SECRET.TENANT`, and an access token is `GRANT-SECRET.TENANT`.
+pub fn tenant_of_token(token: &str) -> Option<&str> {
+    token.split_once('.').map(|(_, tenant)| tenant)
+}
+
+fn grant_id(code: &str) -> String {
+    let mut id = secret_hash(code);
+    id.truncate(32);
+    id
+}
+
+fn invalid(cause: &str) -> Fault {
+    Fault::new(codes::GRANT_INVALID, cause)
+}
+
+pub(crate) async fn issue_code(
+    context: &mut Context<'_>,
+    request: &AppRequest,
+    active: &mut ActiveSession,
+) -> Result<Reply, Fault> {
+    let app = Participant::App {
+        client_id: request.client_id.clone(),
+        uid: request.app_uid.clone(),
+        sub: active.identity.opaque_subject(),
+    };
+    save_session(context, active, Some(app)).await?;
+    let code = format!("{}.{}", random_hex::<20>(), context.tenant.id());
+    let grant = Grant {
+        request: AppRequest { state: None, ..request.clone() },
+        session_id: active.session.id.clone(),
+        identity: active.identity.clone(),
+        token_hash: None,
+    };
+    context.flows.insert(&grant_id(&code), &grant, context.now + CODE_LIFETIME).await?;
+    Ok(Reply::Redirect(request.answer_url(context.federation, [("code", &code)])))
+}
+
+pub(crate) async fn redeem_code(
+    context: &Context<'_>,
+    redemption: Redemption<'_>,
+) -> Result<Tokens, Fault> {
+    let app = redemption.app;
+    let id = grant_id(redemption.code);
+    let stored = context
+        .flows
+        .get::<Grant>(&id)
+        .await?
+        .filter(|stored| stored.record.request.app_uid == app.uid);
+    let stored =
+        stored.ok_or_else(|| invalid("the code is unknown, expired or another client's"))?;
+    let grant = &stored.record;
+    if let Err(fault) = check_redemption(grant, &redemption) {
+        context.flows.take::<Grant>(&id).await?;
+        return Err(fault);
+    }
+    admit_app(context, &app.settings.client_id, Some(&app.uid)).await?;
+    let session = live_session(context, &grant.session_id).await?;
+
+    let access_token = format!("{id}-{}.{}", random_hex::<20>(), context.tenant.id());
+    let lifetime = Duration::from_secs(app.settings.token_lifetime_seconds.into());
+    let expires_at = session.expires_at.min(context.now + lifetime);
+    let redeemed = Grant { token_hash: Some(secret_hash(&access_token)), ..grant.clone() };
+    if !context.flows.replace(&id, &stored, &redeemed, expires_at).await? {
+        context.flows.take::<Grant>(&id).await?;
+        return Err(invalid("the code has been used"));
+    }
+    let id_token = sign_id_token(
+        context,
+        app,
+        &grant.identity,
+        &grant.session_id,
+        grant.request.nonce.as_deref(),
+        &access_token,
+    )
+    .await?;
+    Ok(Tokens {
+        access_token,
+        token_type: "Bearer",
+        expires_in: expires_at.since(context.now).as_secs().max(1),
+        id_token,
+    })
+}
+
+pub(crate) async fn userinfo(
+    context: &Context<'_>,
+    access_token: &str,
+) -> Result<Map<String, Value>, Fault> {
+    let id = access_token.split('-').next().unwrap_or_default();
+    let grant = context.flows.get::<Grant>(id).await?.map(|stored| stored.record);
+    let grant = grant.filter(|grant| grant.token_hash == Some(secret_hash(access_token)));
+    let grant = grant.ok_or_else(|| invalid("the access token is unknown or expired"))?;
+    admit_app(context, &grant.request.client_id, Some(&grant.request.app_uid)).await?;
+    live_session(context, &grant.session_id).await?;
+    Ok(claims_of(context, &grant.identity, &grant.session_id, true))
+}
+
+fn check_redemption(grant: &Grant, redemption: &Redemption<'_>) -> Result<(), Fault> {
+    let challenge = redemption
+        .code_verifier
+        .map(|verifier| URL_SAFE_NO_PAD.encode(sha256(verifier.as_bytes())));
+    if grant.token_hash.is_some() {
+        Err(invalid("the code has been used"))
+    } else if redemption.redirect_uri != Some(&grant.request.redirect_uri) {
+        Err(invalid("the redirect_uri is not that of the authorization request"))
+    } else if challenge != grant.request.code_challenge {
+        // Also a verifier without a challenge, which would be a downgrade (RFC 9700 2.1.1).
+        Err(invalid("the code_verifier does not match the code_challenge"))
+    } else {
+        Ok(())
+    }
+}

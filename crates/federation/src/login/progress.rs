@@ -1,0 +1,83 @@
+//! A login in progress, as it is kept between requests.
+
+use std::time::Duration;
+
+use samlgate_config::RequestOptions;
+use samlgate_protocol::{Fault, Scoping, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use crate::context::Context;
+use crate::login::destination::Destination;
+
+/// How long a user has to log in.
+pub(crate) const LOGIN_LIFETIME: Duration = Duration::from_secs(20 * 60);
+/// The parameter that carries the handle of a parked login or response.
+pub(crate) const RESUME: &str = "Resume";
+
+/// Anyone can start a login, and what it asks for is kept until it ends.
+const MAX_KEPT_BYTES: usize = 16 << 10;
+
+/// A login in progress.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Login {
+    /// The reference that all its steps are reported under.
+    pub(crate) id: String,
+    pub(crate) started_at: Timestamp,
+    first_span: Option<String>,
+    pub(crate) destination: Destination,
+    pub(crate) options: RequestOptions,
+    /// The proxy count and requesters of a service provider's request.
+    pub(crate) scoping: Scoping,
+    /// The oldest authentication that will do, in seconds.
+    pub(crate) max_age: Option<u64>,
+    /// The identity provider that was asked for, by name or entity ID.
+    pub(crate) partner: Option<String>,
+    /// The hash of the browser's flow cookie; empty until the login has to wait for something.
+    pub(crate) browser: String,
+    /// The failures in a row before this login. A cross-site POST may come without their cookie.
+    pub(crate) failures: u8,
+    /// Whether the source started it. Such a login ends in the request that brings it.
+    #[serde(skip)]
+    pub(crate) is_unsolicited: bool,
+}
+
+impl Login {
+    pub(crate) fn new(context: &Context<'_>, destination: Destination) -> Self {
+        Self {
+            id: context.reference.clone(),
+            started_at: context.now,
+            first_span: context.current_span(),
+            destination,
+            options: RequestOptions::default(),
+            scoping: Scoping::default(),
+            max_age: None,
+            partner: None,
+            browser: String::new(),
+            failures: 0,
+            is_unsolicited: false,
+        }
+    }
+
+    pub(crate) fn is_for(&self, partner_uid: &str) -> bool {
+        matches!(&self.destination, Destination::ServiceProvider(request) if request.partner_uid == partner_uid)
+    }
+}
+
+pub(crate) fn check_kept_size(context: &Context<'_>, login: &Login) -> Result<(), Fault> {
+    let bytes = serde_json::to_vec(login).map_or(0, |json| json.len());
+    if bytes > MAX_KEPT_BYTES + context.federation.options.max_relay_state_bytes {
+        let detail = format!("the request's options are over {MAX_KEPT_BYTES} bytes");
+        return Err(Fault::new(samlgate_protocol::codes::LIMIT_EXCEEDED, detail));
+    }
+    Ok(())
+}
+
+pub(crate) fn bind_browser(context: &mut Context<'_>, login: &mut Login) {
+    login.browser = context.browser.bind(context.tenant.id());
+}
+
+pub(crate) fn report_under(context: &mut Context<'_>, login: &Login) {
+    context.reference.clone_from(&login.id);
+    context.report.first_span.clone_from(&login.first_span);
+    context.report.set_destination(login.destination.name());
+}

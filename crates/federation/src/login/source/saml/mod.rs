@@ -1,0 +1,7 @@
+//! A partner SAML identity provider as the source of a login.
+
+mod authentication;
+pub(crate) mod request;
+pub(crate) mod response;
+mod unsolicited;
+mod validate;
