@@ -41,7 +41,10 @@ def log_in(browser: Browser, *service_providers: ScriptedPartner) -> None:
 
 def follow(browser: Browser, target, stop_at: str | None = None) -> Page:
     """Opens `target`, and does what the progress page's frames and script would."""
-    page = browser.open(target, stop_at)
+    return go_on(browser, browser.open(target, stop_at), stop_at)
+
+
+def go_on(browser: Browser, page: Page, stop_at: str | None = None) -> Page:
     if not page.frames:
         return page
     for frame in page.frames:

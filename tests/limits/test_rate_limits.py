@@ -1,4 +1,4 @@
-"""Each client has so many login starts and wrong keys, and uses up nobody else's."""
+"""Each client has so many login starts, failed messages and wrong keys of its own."""
 
 import itertools
 from collections.abc import Callable
@@ -6,7 +6,9 @@ from collections.abc import Callable
 import pytest
 
 from gateway import Gateway
+from peers import bindings
 from peers.browser import Browser
+from peers.scripted_partner import envelope
 from sp_role.customer import Customer, oauth_error
 
 _addresses = (f"192.0.2.{number}" for number in itertools.count(1))
@@ -126,3 +128,40 @@ def test_wrong_client_secrets_are_limited_and_right_ones_are_not(customer, brows
     assert oauth_error(answers[-1]) == (429, "temporarily_unavailable")
     assert is_limited(lambda: attempt("wrong") and attempt(app.client_secret))
     assert customer.user(browser)["tenant"] == customer.tenant.id
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "way"),
+    [
+        ("AssertionConsumerService", "form"),
+        ("AssertionConsumerService", "repeated parameter"),
+        ("SingleLogoutService", "query"),
+        ("SingleLogoutService", "form"),
+        ("SingleLogoutService", "soap"),
+        ("ArtifactResolutionService", "soap"),
+    ],
+)
+def test_failed_messages_are_limited_at_every_endpoint(customer, browser, endpoint, way):
+    url, unsigned = customer.tenant.url(endpoint), customer.idp.logout_request()
+
+    def send() -> int:
+        if way == "soap":
+            headers = {"Content-Type": "text/xml"}
+            return browser.session.post(url, envelope(unsigned), headers=headers).status_code
+        if way == "repeated parameter":
+            return browser.step(f"{url}?SAMLResponse=a&SAMLResponse=b").status
+        return browser.step(
+            (bindings.post if way == "form" else bindings.redirect)(url, unsigned)
+        ).status
+
+    come_from(browser)
+    assert len(statuses_before_the_limit(send)) >= 5
+    assert browser.step(customer.tenant.url("Metadata/SP")).status == 200
+    come_from(browser)
+    assert customer.user(browser)["tenant"] == customer.tenant.id
+
+
+def test_valid_messages_are_not_counted(customer, browser):
+    requests = [customer.idp.send_logout(customer.idp.logout_request()) for _ in range(20)]
+    come_from(browser)
+    assert {browser.step(request).status for request in requests} == {303}

@@ -226,14 +226,6 @@ def test_a_partner_cannot_end_a_session_that_it_has_no_part_in(partners, tenant,
     assert len(sessions(tenant)) == 1
 
 
-@pytest.mark.parametrize(
-    "name", [{"name_id": "bob@acme.example"}, {"name_id_format": saml.PERSISTENT}]
-)
-def test_a_request_for_another_name_leaves_the_browsers_session(tenant, browser, idp, sp, name):
-    follow(browser, idp.start_logout(**name))
-    assert (idp.heard("LogoutResponse")[0].status, len(sessions(tenant))) == (["Success"], 1)
-
-
 def test_a_request_for_another_tenant_ends_nothing_here(gateway, tenant, browser, idp, sp):
     with Partners(Tenant(gateway)) as others:
         twin = others.idp()

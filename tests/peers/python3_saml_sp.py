@@ -87,6 +87,13 @@ class Python3SamlSp:
         self._request_id = auth.get_last_request_id()
         return url
 
+    def bare_logout_url(self) -> str:
+        """With no NameID from the application, the library names the identity provider itself."""
+        auth = self._auth()
+        url = auth.logout("/")
+        self._request_id = auth.get_last_request_id()
+        return url
+
     def accept_logout(self, request: Request) -> str | None:
         """Validates a logout message. For a LogoutRequest, returns the URL of its answer."""
         auth = self._auth(request)

@@ -45,6 +45,12 @@ def options_of(request) -> dict[str, list[str]]:
     }
 
 
+@pytest.fixture(scope="module")
+def by_attribute(gateway):
+    """Its subject is not the NameID, so a link may choose that."""
+    return Customer(gateway, subject_attribute="mail")
+
+
 def initiate(customer, browser, **query):
     return browser.open(customer.tenant.url("InitiateSingleSignOn", **query))
 
@@ -64,9 +70,9 @@ def test_every_option_can_be_a_partner_setting(gateway, browser):
     assert options_of(Customer(gateway, request=AS_SETTINGS).start(browser)) == OPTIONS
 
 
-def test_every_option_can_be_given_for_one_request(acme, browser):
+def test_every_option_can_be_given_for_one_request(by_attribute, browser):
     page = initiate(
-        acme,
+        by_attribute,
         browser,
         RequestedUserName="alice@acme.example",
         ForceAuthn="true",
@@ -82,8 +88,8 @@ def test_every_option_can_be_given_for_one_request(acme, browser):
     assert options_of(page.next) == OPTIONS
 
 
-def test_a_request_for_a_transient_name_has_no_allow_create(acme, browser):
-    options = options_of(initiate(acme, browser, NameIDFormat=saml.TRANSIENT).next)
+def test_a_request_for_a_transient_name_has_no_allow_create(by_attribute, browser):
+    options = options_of(initiate(by_attribute, browser, NameIDFormat=saml.TRANSIENT).next)
     assert options == {"//samlp:NameIDPolicy/@Format": [saml.TRANSIENT]}
 
 
@@ -142,7 +148,7 @@ def test_a_bad_option_is_refused(acme, browser, query, code):
         ({"login_hint": "bob@acme.example"}, "//saml:Subject/saml:NameID", ["bob@acme.example"]),
         ({"prompt": "login"}, "/*/@ForceAuthn", ["true"]),
         ({"prompt": "none"}, "/*/@IsPassive", ["true"]),
-        ({"max_age": "60"}, "/*/@ForceAuthn", ["true"]),
+        ({"max_age": "0"}, "/*/@ForceAuthn", ["true"]),
         ({"acr_values": "urn:a urn:b"}, "//saml:AuthnContextClassRef", ["urn:a", "urn:b"]),
     ],
 )

@@ -114,7 +114,10 @@ impl Profile {
             lists.find(|values: &Vec<&str>| !values.is_empty()).unwrap_or_default()
         };
         let first = |names| values(names).first().map(|value| (*value).to_owned());
-        let is_address = |value: &&str| email_domain(value).is_some();
+        // Entra ID names a guest like `ann_corp.example#EXT#@host.example`, which takes no mail.
+        let is_address = |value: &&str| {
+            email_domain(value).is_some() && !value.to_ascii_uppercase().contains("#EXT#")
+        };
         let given_name = first(GIVEN_NAME);
         let family_name = first(FAMILY_NAME);
         let both_names = given_name

@@ -10,6 +10,7 @@ use samlgate_protocol::random_hex;
 const BINDING_LIFETIME: Duration = Duration::from_secs(3600);
 /// More than this are dropped, so that visits to many tenants cannot bloat a browser's requests.
 const MAX_BINDINGS: usize = 12;
+const MAX_BINDINGS_IN_SESSION: usize = 4;
 
 /// The `SameSite` attribute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -145,20 +146,35 @@ impl Browser {
     /// Tabs that start at once, before any cookie is set, would overwrite a shared one. So a
     /// browser without one gets it under a random name, and any that it shows counts.
     pub(crate) fn bind(&mut self, tenant: &str) -> String {
+        self.bind_for(tenant, Some(BINDING_LIFETIME))
+    }
+
+    /// What a new session keeps to be found with the others of this browser. An IdP-initiated login
+    /// has no flow cookie yet, and gets one that lasts as long as the session's own.
+    pub(crate) fn bind_session(&mut self, tenant: &str) -> Vec<String> {
+        let hashes = self.binding_hashes(tenant);
+        if hashes.is_empty() { vec![self.bind_for(tenant, None)] } else { hashes }
+    }
+
+    /// The hashes of a few of the browser's flow cookies for the tenant, the same ones for every tab.
+    pub(crate) fn binding_hashes(&self, tenant: &str) -> Vec<String> {
+        let mut values: Vec<_> = self.bindings_for(tenant).map(|(_, value)| value).collect();
+        values.sort();
+        values.into_iter().take(MAX_BINDINGS_IN_SESSION).map(|value| secret_hash(value)).collect()
+    }
+
+    fn bind_for(&mut self, tenant: &str, lifetime: Option<Duration>) -> String {
         let prefix = self.binding_prefix();
         let surplus: Vec<_> = self.bindings().map(|(name, _)| name.clone()).collect();
         // A few at a time: each costs a search and a header, and a request can bring thousands.
         for name in surplus.iter().rev().skip(MAX_BINDINGS).take(MAX_BINDINGS) {
             self.remove_named(name);
         }
-        let own = self
-            .bindings()
-            .find(|(_, value)| value.split_once(':').is_some_and(|(of, _)| of == tenant))
-            .cloned();
+        let own = self.bindings_for(tenant).next().cloned();
         let (name, value) = own.unwrap_or_else(|| {
             (format!("{prefix}{}", random_hex::<4>()), format!("{tenant}:{}", random_hex::<16>()))
         });
-        self.set_named(&name, &value, Some(BINDING_LIFETIME));
+        self.set_named(&name, &value, lifetime);
         secret_hash(&value)
     }
 
@@ -227,6 +243,11 @@ impl Browser {
 
     fn binding_prefix(&self) -> String {
         format!("{}{}-flow-", self.settings.host_prefix(), self.settings.name)
+    }
+
+    fn bindings_for(&self, tenant: &str) -> impl Iterator<Item = &(String, String)> {
+        self.bindings()
+            .filter(move |(_, value)| value.split_once(':').is_some_and(|(of, _)| of == tenant))
     }
 
     fn bindings(&self) -> impl Iterator<Item = &(String, String)> {

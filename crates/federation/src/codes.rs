@@ -55,9 +55,12 @@ samlgate_protocol::error_codes! {
     SUBJECT_MISSING "subject_missing"
         "The assertion does not say who the user is."
         "Have the identity provider send a NameID, or one value of the partner's `subject_attribute`.";
+    NAME_ID_FORMAT_MISMATCH "name_id_format_mismatch"
+        "The NameID is not of a format that this partner is expected to send."
+        "Have the identity provider send the expected format, or change the partner's `expected_name_id_formats`.";
     AUTHENTICATION_STALE "authentication_stale"
-        "A fresh login was demanded, and the identity provider reused an old one."
-        "Have the identity provider honour ForceAuthn, or stop asking for it.";
+        "A fresh or recent login was demanded, and the identity provider reused an old one."
+        "Have the identity provider honour ForceAuthn, or stop asking for it with `prompt=login` or a short `max_age`.";
     REQUEST_UNMET "request_unmet"
         "The login cannot give what the request demands."
         "Read the status. Relax the request, or for contexts set `ignore_requested_authn_context`.";
@@ -79,6 +82,9 @@ samlgate_protocol::error_codes! {
     LOGOUT_REFUSED "logout_refused"
         "This partner may not start a logout."
         "Set the partner's `logout.inbound`.";
+    SESSION_UNKNOWN "session_unknown"
+        "The logout request matches no session that its sender takes part in."
+        "Have the service provider send the NameID and SessionIndex of its login, and sign the request.";
     LOGOUT_PARTIAL "logout_partial"
         "The logout did not reach every participant."
         "Check the logout URLs of those that are named, and that they are up.";

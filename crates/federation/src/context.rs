@@ -11,6 +11,7 @@ use crate::codes;
 use crate::federation::Federation;
 use crate::hooks::{HookContext, Hooks};
 use crate::host::Host;
+use crate::large_messages::TenantQueue;
 use crate::report::{Outcome, Report, Step};
 
 pub(crate) struct Context<'a> {
@@ -50,6 +51,10 @@ impl<'a> Context<'a> {
     pub(crate) fn finish(mut self) {
         self.report.id = self.reference;
         self.report.publish(self.tenant, &self.federation.observers);
+    }
+
+    pub(crate) fn large_message_queue(&self) -> TenantQueue<'a> {
+        self.federation.large_messages.of(&self.tenant.uid)
     }
 
     pub(crate) fn step(&mut self, step: Step) {

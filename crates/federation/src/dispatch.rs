@@ -1,8 +1,10 @@
 //! Routes a message that has arrived, by any binding, to the flow for its type.
 
+use std::pin::pin;
+
 use samlgate_config::Endpoint;
-use samlgate_protocol::binding::soap;
 use samlgate_protocol::binding::soap::{FaultCode, Unopened};
+use samlgate_protocol::binding::{Received, soap};
 use samlgate_protocol::xmlsec::XmlBuilder;
 use samlgate_protocol::{
     ArtifactResponse, Fault, Header, LogoutResponse, MessageType, Status, codes,
@@ -15,7 +17,7 @@ use crate::login::failure::Failure;
 use crate::login::finish::finish_login;
 use crate::login::progress::RESUME;
 use crate::login::source::saml::response::{receive_response, resume_response};
-use crate::logout::request::{answer_soap_logout, receive_logout_request};
+use crate::logout::request::{answer_soap_logout, receive_logout_request, resume_logout_request};
 use crate::logout::response::receive_logout_response;
 use crate::next::Next;
 use crate::reply::Reply;
@@ -23,7 +25,7 @@ use crate::report::FlowKind;
 use crate::request::SamlRequest;
 use crate::transport::artifact::answer_artifact_resolve;
 use crate::transport::read::{amend_incoming, peek_unverified};
-use crate::transport::receive::{accepted_locations, unwrap_message};
+use crate::transport::receive::{accepted_locations, unwrap_if_small, unwrap_message};
 
 const BINDING_PARAMETERS: [&str; 7] =
     ["SAMLRequest", "SAMLResponse", "SAMLart", "RelayState", "SigAlg", "Signature", "SAMLEncoding"];
@@ -43,7 +45,11 @@ pub(crate) async fn receive_request(
     let arrived_at = [&context.federation.options.public_url, &context.tenant.urls.site]
         .map(|base| format!("{base}{}{separator}{query}", request.path));
     match &request.soap {
-        Some(body) => Ok(Next::Reply(receive_soap(context, endpoint, body, &arrived_at).await?)),
+        Some(body) => {
+            let queue = context.large_message_queue();
+            let answer = Box::pin(receive_soap(context, endpoint, body, &arrived_at));
+            Ok(Next::Reply(queue.run(body.len(), answer).await?))
+        }
         None if endpoint == Endpoint::ArtifactResolutionService => {
             let expected = "a SOAP request as text/xml";
             Err(Fault::mismatch(codes::BINDING_UNSUPPORTED, expected, "another request").into())
@@ -59,18 +65,41 @@ async fn receive_in_browser(
     arrived_at: &[String],
 ) -> Result<Next, Failure> {
     admit_tenant(context)?;
-    let form = request.form.as_ref();
-    if let (Endpoint::AssertionConsumerService, None, Some(handle)) =
-        (endpoint, form, request.query.get(RESUME))
-    {
-        let returned = resume_response(context, handle).await?;
-        return finish_login(context, returned).await;
+    match (endpoint, &request.form, request.query.get(RESUME)) {
+        (Endpoint::AssertionConsumerService, None, Some(handle)) => {
+            let returned = resume_response(context, handle).await?;
+            return finish_login(context, returned).await;
+        }
+        (Endpoint::SingleLogoutService, None, Some(handle)) => {
+            return Ok(resume_logout_request(context, handle).await?);
+        }
+        _ => {}
     }
-    let mut received = unwrap_message(context, endpoint, &request.query, form).await?;
+    let small = unwrap_if_small(context, endpoint, request).await?;
+    let bytes = small.as_ref().map_or(usize::MAX, |received| received.xml().len());
+    let queue = context.large_message_queue();
+    let work = pin!(async {
+        let received = match small {
+            Some(received) => received,
+            None => unwrap_message(request, &context.federation.options.limits)?,
+        };
+        route_message(context, endpoint, request, received, arrived_at).await
+    });
+    queue.run(bytes, work).await
+}
+
+async fn route_message(
+    context: &mut Context<'_>,
+    endpoint: Endpoint,
+    request: &SamlRequest,
+    mut received: Received,
+    arrived_at: &[String],
+) -> Result<Next, Failure> {
     amend_incoming(context, &mut received);
     context.report.xml = Some(received.xml().to_vec());
     // The usual login is spared a parse; its type is checked when it is verified.
-    let is_posted_response = form.is_some_and(|form| form.get("SAMLResponse").is_some());
+    let is_posted_response =
+        request.form.as_ref().is_some_and(|form| form.get("SAMLResponse").is_some());
     let message_type = match endpoint {
         Endpoint::AssertionConsumerService if is_posted_response => MessageType::Response,
         _ => peek_unverified(context, &received, |message| message.message_type())?,

@@ -11,6 +11,7 @@ use samlgate_store::flow::{FlowStore, MemoryStore, SpecialStores};
 use crate::browser::{Browser, CookieSettings};
 use crate::codes;
 use crate::hooks::{ClaimFactory, Hooks, SoapClient};
+use crate::large_messages::LargeMessages;
 use crate::outbound::{Outbound, OutboundPolicy};
 use crate::post_form::{PostFormRenderer, StandardPostForm};
 use crate::report::Observer;
@@ -37,10 +38,14 @@ pub struct Options {
     pub session_store: SessionStore,
     /// Seals sessions that are kept in cookies.
     pub keyring: Arc<Keyring>,
+    /// How many messages of over 64 KiB are worked on at once, each on a thread that serves no other
+    /// request meanwhile. It needs Tokio's multi-threaded runtime, and must stay 0 inside a
+    /// `LocalSet`. With 0, the work is done on the caller's thread.
+    pub large_message_threads: usize,
 }
 
 impl Options {
-    /// The defaults of the gateway.
+    /// The defaults of the gateway, but for `large_message_threads`.
     pub fn new(public_url: PublicUrl) -> Self {
         Self {
             cache_size: 5000,
@@ -49,6 +54,7 @@ impl Options {
             cookies: CookieSettings::for_site(&public_url),
             session_store: SessionStore::Server,
             keyring: Arc::new(Keyring::random()),
+            large_message_threads: 0,
             public_url,
         }
     }
@@ -91,6 +97,7 @@ pub struct Federation {
     pub post_form: Arc<dyn PostFormRenderer>,
     /// Takes the place of `outbound` for the SOAP and artifact bindings.
     pub soap_client: Option<Arc<dyn SoapClient>>,
+    pub(crate) large_messages: LargeMessages,
 }
 
 impl Federation {
@@ -98,6 +105,7 @@ impl Federation {
     pub fn new(options: Options, source: Arc<dyn ConfigurationSource>) -> Self {
         Self {
             resolver: Resolver::new(source, options.cache_size),
+            large_messages: LargeMessages::new(options.large_message_threads),
             options,
             flows: Arc::new(MemoryStore::default()),
             clock: Arc::new(SystemClock),

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use samlgate_config::{App, IdentityProvider, Partner, PartnerAs, ServiceProvider};
-use samlgate_protocol::Fault;
+use samlgate_protocol::{ErrorCode, Fault, NameId, UNSPECIFIED_CONTEXT, codes as saml_codes};
 use serde::{Deserialize, Serialize};
 
 use crate::codes;
@@ -32,6 +32,41 @@ pub(crate) fn admit_partner(context: &Context<'_>, partner: &Partner) -> Result<
         ));
     }
     Ok(())
+}
+
+/// A logout gets past metadata that is no longer valid, but a login does not.
+pub(crate) fn admit_for_login(context: &Context<'_>, partner: &Partner) -> Result<(), Fault> {
+    admit_partner(context, partner)?;
+    partner.check_metadata(context.now)
+}
+
+/// For a login that was accepted under earlier settings.
+pub(crate) fn admit_authn_context(
+    provider: &IdentityProvider,
+    class: Option<&str>,
+) -> Result<(), Fault> {
+    let class = class.unwrap_or(UNSPECIFIED_CONTEXT);
+    require_listed(
+        &provider.role.expected_authn_contexts,
+        class,
+        saml_codes::AUTHN_CONTEXT_MISMATCH,
+    )
+}
+
+pub(crate) fn admit_name_id(provider: &IdentityProvider, name_id: &NameId) -> Result<(), Fault> {
+    require_listed(
+        &provider.role.expected_name_id_formats,
+        name_id.format(),
+        codes::NAME_ID_FORMAT_MISMATCH,
+    )
+}
+
+/// An empty list accepts anything.
+fn require_listed(expected: &[String], found: &str, code: &'static ErrorCode) -> Result<(), Fault> {
+    if expected.is_empty() || expected.iter().any(|known| known == found) {
+        return Ok(());
+    }
+    Err(Fault::mismatch(code, expected.join(" or "), found))
 }
 
 pub(crate) fn admit_identity_provider<'a>(
@@ -107,7 +142,7 @@ fn admit_by_uid<'a, R>(
     let found = partners.iter().find(|found| found.partner.uid == uid);
     let found =
         found.ok_or_else(|| Fault::new(codes::PARTNER_UNKNOWN, "the partner has been deleted"))?;
-    admit_partner(context, &found.partner).map(|()| found)
+    admit_for_login(context, &found.partner).map(|()| found)
 }
 
 /// The partner that has the entity ID which a message claims.

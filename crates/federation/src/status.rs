@@ -4,7 +4,7 @@ use samlgate_protocol::Fault;
 use serde::Serialize;
 
 use crate::context::Context;
-use crate::gate::{admit_source, admit_tenant, unknown_partner};
+use crate::gate::{admit_tenant, unknown_partner};
 use crate::login::source::own_login::awaits_challenge;
 use crate::login::source::saml::request::awaits_response;
 use crate::logout::progress::awaits_logout;
@@ -36,7 +36,7 @@ pub(crate) async fn sso_status(
     let uid = partner.map(|partner| partner.uid.as_str());
 
     let session = browser_session(context).await?.map(|stored| stored.record);
-    let session = session.filter(|session| admit_source(context, &session.source).is_ok());
+
     let signed_on = session.is_some_and(|session| uid.is_none_or(|uid| session.involves(uid)))
         && partner.is_none_or(|partner| partner.settings.enabled);
     let logout = partner.map(|partner| &partner.settings.logout);

@@ -11,7 +11,7 @@ mod request;
 mod saml;
 mod tenant;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use admission::Admission;
 use axum::Router;
@@ -56,10 +56,16 @@ pub struct Gateway {
     /// The tenant of a request that names none.
     pub default_tenant: Option<String>,
     pub proxies: TrustedProxies,
-    /// Wrong client secrets are limited to the same rate, and counted apart.
+    /// Wrong client secrets and failed messages are limited to the same rate, and each counted apart.
     pub login_starts: RateLimiter,
-    wrong_secrets: RateLimiter,
+    /// Made at first use, once `login_starts` is settled.
+    failures: OnceLock<FailureLimits>,
     pub admission: Admission,
+}
+
+struct FailureLimits {
+    secrets: RateLimiter,
+    messages: RateLimiter,
 }
 
 impl Gateway {
@@ -70,14 +76,13 @@ impl Gateway {
             default_tenant: None,
             proxies: TrustedProxies::default(),
             login_starts: RateLimiter::new(0, 0),
-            wrong_secrets: RateLimiter::new(0, 0),
+            failures: OnceLock::new(),
             admission: Admission::new(0),
         }
     }
 
     /// Answers every path, since tenants choose some of theirs and SAML paths ignore case.
-    pub fn router(mut self) -> Router {
-        self.wrong_secrets = self.login_starts.with_same_rate();
+    pub fn router(self) -> Router {
         Router::new().fallback(serve).with_state(Arc::new(self))
     }
 
@@ -108,6 +113,13 @@ impl Gateway {
 
     fn client(&self, request: &HttpRequest) -> Option<std::net::IpAddr> {
         self.proxies.client(&request.parts.extensions, &request.parts.headers)
+    }
+
+    fn failures(&self) -> &FailureLimits {
+        self.failures.get_or_init(|| FailureLimits {
+            secrets: self.login_starts.with_same_rate(),
+            messages: self.login_starts.with_same_rate(),
+        })
     }
 
     fn count_login_start(&self, request: &HttpRequest) -> Result<(), Fault> {

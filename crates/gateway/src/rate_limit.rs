@@ -85,6 +85,25 @@ impl RateLimiter {
         (later <= now + self.burst).then(|| *full_at = later).is_some()
     }
 
+    /// Runs `attempt`, and counts it only if it `has_failed`. `None` when the client has no failures
+    /// left. What would succeed is then refused too, or the answer would tell a guesser so.
+    #[doc(hidden)]
+    pub async fn limit_failures<T>(
+        &self,
+        client: Option<IpAddr>,
+        attempt: impl Future<Output = T>,
+        has_failed: impl FnOnce(&T) -> bool,
+    ) -> Option<T> {
+        if client.is_some_and(|client| self.is_exhausted(client)) {
+            return None;
+        }
+        let outcome = attempt.await;
+        if let Some(client) = client.filter(|_| has_failed(&outcome)) {
+            self.admit(client);
+        }
+        Some(outcome)
+    }
+
     /// Whether the client has none left. It counts nothing.
     pub fn is_exhausted(&self, client: IpAddr) -> bool {
         let full_at = self

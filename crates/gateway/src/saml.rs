@@ -1,6 +1,10 @@
 //! The SAML endpoints of a tenant.
 
+use std::pin::pin;
 use std::sync::Arc;
+
+use axum::Extension;
+use axum::body::Bytes;
 
 use axum::http::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE,
@@ -8,13 +12,29 @@ use axum::http::header::{
 };
 use axum::response::{IntoResponse, Response};
 use samlgate_config::{Endpoint, RequestOptions, Tenant};
-use samlgate_federation::{Browser, BrowserLogout, Initiate, Reply, SamlRequest, Selection, Visit};
+use samlgate_federation::{
+    Browser, BrowserLogout, Initiate, Reply, SamlRequest, Selection, Visit, codes as flow_codes,
+};
 use samlgate_protocol::binding::soap::{self, FaultCode};
 use samlgate_protocol::{Fault, RequestedContext};
 
 use crate::admission::Stage;
 use crate::request::HttpRequest;
 use crate::{Gateway, codes, pages};
+
+const MESSAGE_PARAMETERS: [&str; 3] = ["SAMLRequest", "SAMLResponse", "SAMLart"];
+
+/// Marks an answer that counts against its client's rate of failed messages.
+#[derive(Clone, Copy)]
+struct MessageRefused;
+
+/// Not an outage or a limit of ours, and not what comes of a valid message.
+fn is_senders_fault(fault: &Fault) -> bool {
+    let of_others =
+        [codes::RATE_LIMITED, flow_codes::LOGOUT_PARTIAL, flow_codes::LOGIN_HOOK_FAILED];
+    !pages::status_of(fault.code()).is_server_error()
+        && !of_others.iter().any(|code| fault.is(code))
+}
 
 impl Gateway {
     pub(crate) async fn saml(
@@ -24,8 +44,32 @@ impl Gateway {
         request: &mut HttpRequest,
         browser: &mut Browser,
     ) -> Result<Response, Fault> {
+        let body = request.message_body(&self.federation.options.limits).await;
+        // Tenants choose their paths, so what may be a message is known before the endpoint is.
+        let has_message = request.is_post()
+            || request.query().map_or(true, |query| {
+                MESSAGE_PARAMETERS.iter().any(|name| query.get(name).is_some())
+            });
+        let client = self.client(request).filter(|_| has_message);
+        let has_failed = |answer: &Result<Response, Fault>| match answer {
+            Ok(response) => response.extensions().get::<MessageRefused>().is_some(),
+            Err(fault) => is_senders_fault(fault),
+        };
+        let answer = pin!(self.answer(in_path, path, body, request, browser));
+        let answer = self.failures().messages.limit_failures(client, answer, has_failed).await;
+        answer.ok_or(codes::RATE_LIMITED)?
+    }
+
+    async fn answer(
+        &self,
+        in_path: Option<&str>,
+        path: &str,
+        body: Result<Bytes, Fault>,
+        request: &mut HttpRequest,
+        browser: &mut Browser,
+    ) -> Result<Response, Fault> {
         let usual = Endpoint::at_usual_path(path);
-        let (given, tenant) = match self.read(in_path, request, browser).await {
+        let (given, tenant) = match self.read(in_path, body, request, browser).await {
             // Without a tenant, only the usual paths are known to be endpoints.
             Err(fault)
                 if usual.is_none() && !fault.is(samlgate_config::codes::STORE_UNAVAILABLE) =>
@@ -81,17 +125,20 @@ impl Gateway {
         };
         let _slot = self.admission.enter(&tenant, stage).await?;
         let result = self.run(&mut visit, &tenant, endpoint, &given, request).await;
-        Ok(pages::respond(&tenant, visit.conclude(result).await))
+        let is_refused =
+            result.as_ref().err().or(visit.reported_fault()).is_some_and(is_senders_fault);
+        let response = pages::respond(&tenant, visit.conclude(result).await);
+        Ok((is_refused.then_some(Extension(MessageRefused)), response).into_response())
     }
 
     async fn read(
         &self,
         in_path: Option<&str>,
-        request: &mut HttpRequest,
+        body: Result<Bytes, Fault>,
+        request: &HttpRequest,
         browser: &Browser,
     ) -> Result<(SamlRequest, Arc<Tenant>), Fault> {
-        let body = request.message_body(&self.federation.options.limits).await?;
-        let given = SamlRequest::new(&request.parts, &body)?;
+        let given = SamlRequest::new(&request.parts, &body?)?;
         let host = self.host(request);
         let selection = Selection {
             id: in_path,
@@ -156,8 +203,11 @@ impl Gateway {
 
     fn soap_fault(&self, fault: &Fault) -> Result<Response, Fault> {
         let text = format!("{} (reference {})", fault.public_code().name, self.log(fault));
-        Ok(samlgate_federation::response::soap(soap::encode_fault(FaultCode::Client, &text)?, true)
-            .into_response())
+        let response = samlgate_federation::response::soap(
+            soap::encode_fault(FaultCode::Client, &text)?,
+            true,
+        );
+        Ok((Extension(MessageRefused), response).into_response())
     }
 }
 

@@ -4,7 +4,9 @@ use samlgate_config::{
     ApiKeySettings, AppSettings, IdentityProviderRole, PartnerRole, PartnerSettings,
     ServiceProviderRole, TokenKeySettings, WebhookSettings,
 };
-use samlgate_federation::{ApplicationUser, LoginChallenge, LogoutChallenge, SessionSummary};
+use samlgate_federation::{
+    ApplicationUser, LoginChallenge, LogoutChallenge, RevokedSessions, SessionSummary,
+};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
@@ -31,7 +33,7 @@ views!(
     StoredMetadata,
     MappingPreview
 );
-views!(SessionSummary, EndedSessions, LoginChallenge, LogoutChallenge, NextStep);
+views!(SessionSummary, EndedSessions, RevokedSessions, LoginChallenge, LogoutChallenge, NextStep);
 
 views!(LoginView, Erased, AuditView, WebhookView, DeliveryView, SetupLinkView);
 
@@ -213,6 +215,30 @@ fn sessions(api: &mut Table) {
         "End one SSO session everywhere",
     )
     .to(|call| async move { call.operations.end_session(&call.tenant, &call.id).await });
+    api.route(
+        "POST /tenants/{tenant}/revoke-sessions",
+        "revoke_tenant_sessions",
+        "End all SSO sessions of a tenant",
+    )
+    .to(|call| async move { call.operations.revoke_tenant_sessions(&call.tenant).await });
+    api.route(
+        "POST /tenants/{tenant}/identity-providers/{name}/revoke-sessions",
+        "revoke_identity_provider_sessions",
+        "End all SSO sessions that an identity provider opened",
+    )
+    .to(|call| async move {
+        call.operations
+            .revoke_partner_sessions::<IdentityProviderRole>(&call.tenant, &call.id)
+            .await
+    });
+    api.route(
+        "POST /tenants/{tenant}/service-providers/{name}/revoke-sessions",
+        "revoke_service_provider_sessions",
+        "End all SSO sessions that a service provider takes part in",
+    )
+    .to(|call| async move {
+        call.operations.revoke_partner_sessions::<ServiceProviderRole>(&call.tenant, &call.id).await
+    });
 }
 
 fn challenges(api: &mut Table) {

@@ -63,6 +63,7 @@ pub(crate) async fn initiate_login(
         login.partner = partner;
     }
     login.options = options;
+    login.is_from_link = true;
     start_login(context, login).await
 }
 

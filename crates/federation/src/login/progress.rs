@@ -36,6 +36,12 @@ pub(crate) struct Login {
     pub(crate) browser: String,
     /// The failures in a row before this login. A cross-site POST may come without their cookie.
     pub(crate) failures: u8,
+    /// Whether only a fresh login can meet `max_age`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) needs_younger_login: bool,
+    /// Whether its options come from a link, which any user can write.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_from_link: bool,
     /// Whether the source started it. Such a login ends in the request that brings it.
     #[serde(skip)]
     pub(crate) is_unsolicited: bool,
@@ -54,8 +60,19 @@ impl Login {
             partner: None,
             browser: String::new(),
             failures: 0,
+            needs_younger_login: false,
+            is_from_link: false,
             is_unsolicited: false,
         }
+    }
+
+    pub(crate) fn allows_age(&self, age: Duration) -> bool {
+        self.max_age.is_none_or(|seconds| seconds > 0 && age <= Duration::from_secs(seconds))
+    }
+
+    /// Whether the source is told to authenticate the user afresh, given the `options` in effect.
+    pub(crate) fn forces_authn(&self, options: &RequestOptions) -> bool {
+        options.force_authn || (self.needs_younger_login && !options.is_passive)
     }
 
     pub(crate) fn is_for(&self, partner_uid: &str) -> bool {

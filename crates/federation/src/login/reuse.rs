@@ -3,6 +3,7 @@
 use crate::context::Context;
 use crate::gate::admit_source;
 use crate::login::destination::app::launch::was_launched;
+use crate::login::destination::authn_context::meets_context;
 use crate::login::destination::service_provider::demands::is_subject_for;
 use crate::login::destination::{Destination, unmet_demand};
 use crate::login::progress::Login;
@@ -25,22 +26,17 @@ pub(crate) fn session_fits(context: &Context<'_>, active: &ActiveSession, login:
     };
     let class = identity.authn_context.as_deref().unwrap_or(samlgate_protocol::UNSPECIFIED_CONTEXT);
     // `unmet_demand` judges for a service provider, whose settings may name the context.
-    let wanted_context = options
-        .authn_context
-        .as_ref()
-        .filter(|_| !matches!(login.destination, Destination::ServiceProvider(_)));
-    !options.force_authn
+    let is_for_service_provider = matches!(login.destination, Destination::ServiceProvider(_));
+    let selects_account =
+        matches!(&login.destination, Destination::App(app) if app.selects_account);
+    !options.force_authn && (was_launched || !selects_account)
         && (was_launched || source.is_none_or(|source| !source.role.request.force_authn))
-        && login.max_age.is_none_or(|age| {
-            age > 0 && context.now.since(identity.authn_instant).as_secs() <= age
-        })
+        && login.allows_age(context.now.since(identity.authn_instant))
         && asked_for.is_none_or(|name| name.is_some() && name == identity.partner.as_deref())
         && options
             .requested_user_name
             .as_ref()
             .is_none_or(|name| is_named(name) || matches!(&login.destination, Destination::ServiceProvider(request) if is_subject_for(context, request, active)))
-        && wanted_context.is_none_or(|wanted| {
-            wanted.admits(class, &context.tenant.settings.authn_context_order) == Some(true)
-        })
+        && (is_for_service_provider || meets_context(context.tenant, options, class))
         && unmet_demand(context, &login.destination, options, &login.scoping, active).is_none()
 }

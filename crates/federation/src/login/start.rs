@@ -36,8 +36,14 @@ pub(crate) async fn start_login(
         context.step(Step::SessionReused);
         return deliver(context, &login, session).await;
     }
-    // SAML cannot ask for an age, so only a fresh login is sure to be young enough.
-    login.options.force_authn |= login.max_age.is_some();
+    login.needs_younger_login |= login.max_age == Some(0);
+    send_to_source(context, login).await
+}
+
+pub(super) async fn send_to_source(
+    context: &mut Context<'_>,
+    login: Login,
+) -> Result<Next, Failure> {
     match route_login(context, &login)? {
         Route::Source(source) => Ok(ask_source(context, login, source).await?),
         Route::Choice(candidates) => {

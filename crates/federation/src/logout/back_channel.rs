@@ -36,14 +36,18 @@ pub(crate) async fn soap_logout(
         partner.settings.logout.sign,
     )?;
     let answer = call_soap(context, partner, url, request, TIME_LIMIT).await?;
-    read_logout_response(
-        context,
-        partner,
-        &answer,
-        &leg.request_id,
-        &[context.tenant.urls.of(Endpoint::SingleLogoutService)],
-        &mut Checks::default(),
-    )
+    let locations = [context.tenant.urls.of(Endpoint::SingleLogoutService)];
+    let read = async {
+        read_logout_response(
+            context,
+            partner,
+            &answer,
+            &leg.request_id,
+            &locations,
+            &mut Checks::default(),
+        )
+    };
+    context.large_message_queue().run(answer.xml().len(), read).await
 }
 
 /// OpenID Connect Back-Channel Logout.

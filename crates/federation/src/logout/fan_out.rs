@@ -29,6 +29,16 @@ pub(crate) async fn fan_out(
     sessions: &[Session],
     has_browser: bool,
 ) {
+    tell_participants(context, logout, sessions, has_browser).await;
+    context.step(Step::ParticipantsTold);
+}
+
+pub(super) async fn tell_participants(
+    context: &Context<'_>,
+    logout: &mut Logout,
+    sessions: &[Session],
+    has_browser: bool,
+) {
     let (legs, nameless) = plan_legs(context.tenant, &logout.initiator, sessions);
     let partners = legs.into_iter().map(|(partner, leg)| {
         tell_partner(context, partner, leg, logout.reason.as_deref(), has_browser)
@@ -61,7 +71,6 @@ pub(crate) async fn fan_out(
     logout.visits = visits.into_iter().map(|(_, leg)| leg).collect();
     logout.unreached.sort();
     logout.unreached.dedup();
-    context.step(Step::ParticipantsTold);
 }
 
 async fn tell_partner(

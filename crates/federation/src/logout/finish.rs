@@ -30,7 +30,7 @@ pub(crate) async fn finish_logout(
     logout.unreached.extend(rejection.as_ref().map(|_| APPLICATION.to_owned()));
     logout.unreached.sort();
     logout.unreached.dedup();
-    report_end(context, &logout.unreached);
+    report_end(context, &logout);
 
     if let Some(reply) = answer_initiator(context, &logout, rejection.as_deref()).await? {
         return Ok(Next::Reply(reply));
@@ -87,13 +87,15 @@ async fn answer_initiator(
     send_message(context, partner, outgoing).await.map(Some)
 }
 
-pub(crate) fn report_end(context: &mut Context<'_>, unreached: &[String]) {
+pub(crate) fn report_end(context: &mut Context<'_>, logout: &Logout) {
     context.step(Step::Finished);
     context.report.outcome = Outcome::Success;
-    if !unreached.is_empty() {
+    if logout.is_principal_unknown {
+        context.record_failure(codes::SESSION_UNKNOWN.into());
+    } else if !logout.unreached.is_empty() {
         context.record_failure(Fault::new(
             codes::LOGOUT_PARTIAL,
-            format_args!("not reached: {}", unreached.join(", ")),
+            format_args!("not reached: {}", logout.unreached.join(", ")),
         ));
     }
 }

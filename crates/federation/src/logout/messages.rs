@@ -73,6 +73,9 @@ pub(crate) fn write_logout_response(
     rejection: Option<&str>,
 ) -> XmlBuilder {
     let status = match rejection {
+        _ if logout.is_principal_unknown => {
+            Status::requester("UnknownPrincipal", "The request matches no session of its sender.")
+        }
         Some(message) => Status::responder("PartialLogout", message),
         None => {
             Status::new("Success", (!logout.unreached.is_empty()).then_some("PartialLogout"), None)
@@ -90,12 +93,13 @@ pub(crate) fn write_logout_response(
     response.to_element()
 }
 
+/// The request, and whether it is signed.
 pub(crate) fn read_request(
     message: &Message<'_>,
     partner: &Partner,
     exchange: &Exchange<'_>,
     checks: &mut Checks,
-) -> Result<LogoutRequest, Fault> {
+) -> Result<(LogoutRequest, bool), Fault> {
     let settings = &partner.settings.logout;
     let request =
         message.authenticate(MessageType::LogoutRequest, settings.want_signed, exchange, checks)?;
@@ -103,5 +107,5 @@ pub(crate) fn read_request(
         return Err(codes::LOGOUT_REFUSED.into());
     }
     request.check_age(MAX_REQUEST_AGE, exchange, checks)?;
-    LogoutRequest::read(&request, exchange, checks)
+    Ok((LogoutRequest::read(&request, exchange, checks)?, request.is_signed()))
 }

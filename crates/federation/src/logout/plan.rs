@@ -3,7 +3,6 @@
 use samlgate_config::{Partner, PartnerKind, Tenant};
 use samlgate_protocol::new_id;
 
-use crate::gate::Source;
 use crate::logout::state::{Initiator, Leg};
 use crate::session::record::Session;
 
@@ -16,14 +15,11 @@ pub(crate) fn plan_legs<'a>(
     let mut legs = Vec::<(&Partner, Leg)>::new();
     let mut nameless = Vec::new();
     for session in sessions {
-        // A displaced session's login at the identity provider is not this browser's any more.
-        let was_displaced =
-            sessions.iter().any(|other| other.displaced.as_ref() == Some(&session.id));
-        let takes_part = |partner: &&Partner| {
-            session.involves(&partner.uid)
-                || matches!(&session.source, Source::IdentityProvider(uid) if *uid == partner.uid)
-        };
-        for partner in tenant.partners().filter(takes_part) {
+        // Another user's login at the identity provider is not this browser's any more.
+        let was_displaced = sessions.iter().any(|other| {
+            other.displaced.as_ref() == Some(&session.id) && !other.has_user_of(session)
+        });
+        for partner in tenant.partners().filter(|partner| session.has_partner(&partner.uid)) {
             let is_initiator =
                 matches!(initiator, Initiator::Partner { uid, .. } if *uid == partner.uid);
             if is_initiator || (was_displaced && partner.kind == PartnerKind::IdentityProvider) {

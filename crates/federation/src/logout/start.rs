@@ -1,4 +1,4 @@
-//! Logouts that a user, an app or an administrator starts.
+//! Logouts that a user or an app starts.
 
 use samlgate_config::{Endpoint, secret_hash};
 use samlgate_protocol::binding::{Parameters, with_query};
@@ -6,17 +6,19 @@ use samlgate_protocol::{Fault, LogoutRequest};
 
 use crate::context::Context;
 use crate::gate::admit_tenant;
-use crate::logout::fan_out::fan_out;
-use crate::logout::finish::report_end;
+
 use crate::logout::progress::{advance_logout, run_in_browser, unfinished_logout};
-use crate::logout::state::{Initiator, new_logout};
+use crate::logout::state::{Initiator, Logout, new_logout};
 use crate::next::Next;
 use crate::reply::{PostForm, Reply};
 use crate::report::FlowKind;
-use crate::session::end::end_sessions;
-use crate::session::find::{browser_session, session_token};
+use crate::session::end::{end_sessions, forget_browser_session};
+use crate::session::find::{browser_records, session_token};
+use crate::session::record::Session;
+use crate::tokens::id_token::{IdTokenHint, session_vouched_by};
 
 const CONFIRMATION: &str = "confirmation";
+const LOST_PARTICIPANTS: &str = "the participants of an earlier session";
 /// A logout that a browser asks for.
 #[derive(Clone, Debug)]
 pub struct BrowserLogout<'a> {
@@ -26,6 +28,29 @@ pub struct BrowserLogout<'a> {
     /// The `Origin` of a POST; none for a GET.
     pub posted_from: Option<&'a str>,
     pub is_post: bool,
+}
+
+/// What a verified ID token says of its session.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Proof<'a> {
+    pub(crate) session_id: Option<&'a str>,
+    /// Whether the session may have run out by itself, and so without anybody being told.
+    pub(crate) may_have_expired: bool,
+}
+
+impl<'a> Proof<'a> {
+    pub(crate) async fn of(
+        context: &Context<'_>,
+        hint: Option<&'a IdTokenHint>,
+    ) -> Result<Self, Fault> {
+        let is_past = |hint: &IdTokenHint| {
+            hint.session_expiry.is_none_or(|end| end <= context.now.unix_seconds())
+        };
+        Ok(Self {
+            session_id: session_vouched_by(context, hint).await?,
+            may_have_expired: hint.is_some_and(is_past),
+        })
+    }
 }
 
 impl BrowserLogout<'_> {
@@ -63,15 +88,16 @@ pub(crate) async fn initiate_logout(
     let url = url.map(|url| {
         with_query(&url, [(settings.parameter_names.relay_state.as_str(), relay_state.as_deref())])
     });
-    browser_logout(context, request, Initiator::Browser { url, client_id: None }, None).await
+    browser_logout(context, request, Initiator::Browser { url, client_id: None }, Proof::default())
+        .await
 }
 
-/// An app's logout. `url` is registered, and `session_id` comes from a verified ID token.
+/// An app's logout. `url` is registered.
 pub(crate) async fn app_logout(
     context: &mut Context<'_>,
     request: BrowserLogout<'_>,
     client_id: Option<&str>,
-    session_id: Option<&str>,
+    proof: Proof<'_>,
     url: Option<String>,
 ) -> Result<Next, Fault> {
     context.report.kind = FlowKind::Logout;
@@ -81,7 +107,7 @@ pub(crate) async fn app_logout(
         context,
         request,
         Initiator::Browser { url, client_id: client_id.map(str::to_owned) },
-        session_id,
+        proof,
     )
     .await
 }
@@ -95,39 +121,22 @@ pub(crate) async fn start_logout_here(
     context.report.kind = FlowKind::Logout;
     admit_tenant(context)?;
     let initiator = Initiator::Embedded { relay_state: context.checked_relay_state(relay_state)? };
-    let own = browser_session(context).await?.map(|stored| stored.record.id);
-    let sessions = end_sessions(context, own.into_iter().collect()).await?;
-    let logout = new_logout(
+    let own = own_session_ids(context).await?;
+    let sessions = end_sessions(context, own).await?;
+    let mut logout = new_logout(
         context,
         initiator,
         Some(reason.unwrap_or(LogoutRequest::REASON_USER).to_owned()),
     );
+    note_lost_session(context, &mut logout, &sessions, Proof::default());
     run_in_browser(context, logout, &sessions).await
-}
-
-/// Ends sessions without a browser. Returns the IDs of those that were live, and the names of
-/// the participants who could not be told.
-pub(crate) async fn end_sessions_by_id(
-    context: &mut Context<'_>,
-    ids: &[String],
-) -> Result<(Vec<String>, Vec<String>), Fault> {
-    context.report.kind = FlowKind::Logout;
-    let sessions = end_sessions(context, ids.to_vec()).await?;
-    if sessions.is_empty() {
-        return Ok((Vec::new(), Vec::new()));
-    }
-    let mut logout =
-        new_logout(context, Initiator::Administrator, Some(LogoutRequest::REASON_ADMIN.into()));
-    fan_out(context, &mut logout, &sessions, false).await;
-    report_end(context, &logout.unreached);
-    Ok((sessions.into_iter().map(|session| session.id).collect(), logout.unreached))
 }
 
 async fn browser_logout(
     context: &mut Context<'_>,
     request: BrowserLogout<'_>,
     initiator: Initiator,
-    proven: Option<&str>,
+    proof: Proof<'_>,
 ) -> Result<Next, Fault> {
     let reason = request.parameters.get("Reason").unwrap_or(LogoutRequest::REASON_USER);
     if reason.len() > 256 || !reason.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -140,9 +149,9 @@ async fn browser_logout(
         // A cross-site POST may only have hidden the cookie. A GET would not.
         return Ok(Next::redirect(request.as_link()));
     }
-    let own = browser_session(context).await?.map(|stored| stored.record.id);
+    let own = own_session_ids(context).await?;
     // Anyone can put an ID token into a link, so it vouches only for the session that it names.
-    if own.is_some() && own.as_deref() != proven {
+    if !own.is_empty() && !own.iter().any(|id| Some(id.as_str()) == proof.session_id) {
         let token = session_token(context)
             .map(|(_, secret)| secret_hash(&format!("logout\0{secret}")))
             .unwrap_or_default();
@@ -154,15 +163,35 @@ async fn browser_logout(
         }
     }
     let sessions =
-        end_sessions(context, proven.map(str::to_owned).into_iter().chain(own).collect()).await?;
+        end_sessions(context, proof.session_id.map(str::to_owned).into_iter().chain(own).collect())
+            .await?;
     // A user whom a partner's error page has kept comes back here, and is not signed out yet.
     if sessions.is_empty()
         && let Some(handle) = unfinished_logout(context).await?
     {
         return advance_logout(context, &handle).await;
     }
-    let logout = new_logout(context, initiator, Some(reason.to_owned()));
+    let mut logout = new_logout(context, initiator, Some(reason.to_owned()));
+    note_lost_session(context, &mut logout, &sessions, proof);
     run_in_browser(context, logout, &sessions).await
+}
+
+async fn own_session_ids(context: &Context<'_>) -> Result<Vec<String>, Fault> {
+    Ok(browser_records(context).await?.into_iter().map(|session| session.id).collect())
+}
+
+/// A cookie or an ID token may name a session whose record is gone. Nobody knows then who took
+/// part in it, so the logout must not claim to have reached them.
+fn note_lost_session(
+    context: &mut Context<'_>,
+    logout: &mut Logout,
+    ended: &[Session],
+    proof: Proof<'_>,
+) {
+    if ended.is_empty() && (proof.may_have_expired || session_token(context).is_some()) {
+        logout.unreached.push(LOST_PARTICIPANTS.into());
+        forget_browser_session(context);
+    }
 }
 
 /// Another site's link must not log a user out, so the user is asked.

@@ -34,6 +34,9 @@ pub(crate) struct Logout {
     pub(super) visited: usize,
     /// The names of those who are known not to have been reached.
     pub(super) unreached: Vec<String>,
+    /// Whether its initiator is told that it named nobody. Such a logout ends at once.
+    #[serde(skip)]
+    pub(super) is_principal_unknown: bool,
 }
 
 impl Record for Logout {
@@ -121,5 +124,6 @@ pub(crate) fn new_logout(
         visits: Vec::new(),
         visited: 0,
         unreached: Vec::new(),
+        is_principal_unknown: false,
     }
 }

@@ -253,7 +253,7 @@ async fn within<T>(
     let late = |_| {
         Fault::new(
             codes::OUTBOUND_UNREACHABLE,
-            format_args!("{url} did not answer within {time_limit:?}"),
+            format_args!("{} did not answer within {time_limit:?}", host_of(url)),
         )
     };
     tokio::time::timeout(time_limit, call).await.map_err(late)?
@@ -276,6 +276,11 @@ fn explain(error: reqwest::Error) -> Fault {
         if is_refused { codes::OUTBOUND_UNREACHABLE } else { codes::OUTBOUND_FAILED },
         format_args!("{host}: {cause}"),
     )
+}
+
+/// All that a fault says of a URL that was called: its path and query may hold a token.
+fn host_of(url: &str) -> String {
+    Url::parse(url).ok().and_then(|url| url.host_str().map(str::to_owned)).unwrap_or_default()
 }
 
 fn parse(url: &str) -> Result<Url, Fault> {

@@ -2,27 +2,31 @@
 
 use std::time::Duration;
 
+use futures_util::future::{try_join, try_join_all};
+
 use samlgate_config::{Identity, secret_hash};
-use samlgate_protocol::{Fault, Timestamp, random_hex};
+use samlgate_protocol::{Fault, Timestamp, UNSPECIFIED_CONTEXT, random_hex};
 use samlgate_store::flow::Stored;
-use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
-use crate::gate::{Source, admit_source};
+use crate::gate::{Source, admit_authn_context, admit_source};
+use crate::generations::Generations;
 use crate::session::cookie_store::{identity_from_cookies, seal_identity, write_identity_cookies};
-use crate::session::find::browser_session;
-use crate::session::record::{MAX_PARTICIPANTS, Participant, Session};
+use crate::session::find::{admit_session, browser_record, browser_session, is_in_force};
+use crate::session::record::{MAX_PARTICIPANTS, Participant, Session, SessionKey};
 
 /// Concurrent tabs each add a participant; the loser of a race reads and tries again.
 const MAX_ATTEMPTS: usize = 32;
+
 /// A login that has just succeeded at its source.
-#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Authentication {
     pub(crate) source: Source,
     pub(crate) identity: Identity,
     pub(crate) upstream: Option<Participant>,
     pub(crate) not_on_or_after: Option<Timestamp>,
+    /// False if the source did not say when the user authenticated, so that it is taken to be now.
+    pub(crate) has_instant: bool,
 }
 
 /// A session that a login is being delivered from. Nothing is stored until [`save_session`].
@@ -36,19 +40,23 @@ pub(crate) struct ActiveSession {
 }
 
 impl ActiveSession {
-    pub(crate) fn is_fresh(&self) -> bool {
+    fn is_fresh(&self) -> bool {
         self.new_secret.is_some()
     }
 }
 
-/// The browser's session, if it has one whose source the gate still admits.
+/// The browser's session, if it is in force and the gate admits it.
 pub(crate) async fn resume_session(context: &Context<'_>) -> Result<Option<ActiveSession>, Fault> {
     let Some(stored) = browser_session(context).await? else { return Ok(None) };
     let mut session = stored.record.clone();
     let identity = session.identity.take().or_else(|| identity_from_cookies(context, &session));
-    let Some(identity) = identity.filter(|_| admit_source(context, &session.source).is_ok()) else {
+    let Some(identity) = identity else { return Ok(None) };
+    let class = identity.authn_context.as_deref();
+    if admit_source(context, &session.source)?
+        .is_some_and(|provider| admit_authn_context(provider, class).is_err())
+    {
         return Ok(None);
-    };
+    }
     Ok(Some(ActiveSession {
         session,
         identity,
@@ -58,49 +66,64 @@ pub(crate) async fn resume_session(context: &Context<'_>) -> Result<Option<Activ
     }))
 }
 
-/// A session for a user who has just authenticated. If the browser's session is the same
-/// user's, it goes on under a new secret, so that a logout still reaches its participants.
+/// A session for a user who has just authenticated. If the browser's session is the same user's and
+/// in force, it goes on under a new secret. Any other is displaced, and never comes back into force.
 pub(crate) async fn open_session(
-    context: &Context<'_>,
+    context: &mut Context<'_>,
     authentication: Authentication,
 ) -> Result<ActiveSession, Fault> {
-    let Authentication { source, identity, upstream, not_on_or_after } = authentication;
-    let lifetime = Duration::from_secs(context.tenant.settings.session_lifetime_seconds.into());
+    let Authentication { source, identity, upstream, not_on_or_after, .. } = authentication;
+    let partner = admit_source(context, &source)?.map(|provider| &provider.partner);
+    let longest =
+        context.now + Duration::from_secs(context.tenant.settings.session_lifetime_seconds.into());
     // A session that ends at once must still carry this one login to its destination.
     let expires_at = not_on_or_after
-        .map_or(context.now + lifetime, |end| end.min(context.now + lifetime))
+        .map_or(longest, |end| end.min(longest))
         .max(context.now + Duration::from_secs(1));
-    let is_same_user =
-        |known: &Session| known.source == source && known.subject == identity.subject;
-    let (stored, displaced) = match browser_session(context).await? {
-        Some(known)
-            if is_same_user(&known.record)
-                && known.record.participants.len() < MAX_PARTICIPANTS / 2 =>
-        {
-            (Some(known), None)
-        }
-        other => (None, other),
-    };
     let secret = random_hex::<16>();
-    let continued = stored.as_ref().map(|stored| &stored.record);
     let mut session = Session {
-        id: continued.map_or_else(random_hex::<16>, |known| known.id.clone()),
+        id: random_hex::<16>(),
         secret_hash: secret_hash(&secret),
         source,
         subject: identity.subject.clone(),
         email: identity.profile().email.map(|email| email.to_lowercase()),
         identity: None,
-        started_at: continued.map_or(context.now, |known| known.started_at),
+        started_at: context.now,
         expires_at,
-        participants: continued.map(|known| known.participants.clone()).unwrap_or_default(),
-        displaced: displaced
-            .as_ref()
-            .map(|old| old.record.id.clone())
-            .or(continued.and_then(|known| known.displaced.clone())),
+        participants: Vec::new(),
+        displaced: None,
         launched_app: None,
+        kept_until: (expires_at < longest).then_some(longest),
+        successor: None,
+        generations: Generations::current(context, partner).await?,
+        browsers: context.browser.bind_session(context.tenant.id()),
+        has_back_channel: false,
+        authn_context: None,
     };
+    let mut stored = None;
+    let mut displaced = None;
+    if let Some(earlier) = browser_record(context).await? {
+        let known = &earlier.record;
+        if can_go_on(context, known, &session).await? {
+            session.id.clone_from(&known.id);
+            session.started_at = known.started_at;
+            session.displaced.clone_from(&known.displaced);
+            session.absorb(known)?;
+            stored = Some(earlier);
+        } else {
+            session.displaced = Some(known.id.clone());
+            displaced = Some(earlier);
+        }
+    }
     session.add(upstream.as_slice())?;
     Ok(ActiveSession { session, identity, stored, new_secret: Some(secret), displaced })
+}
+
+async fn can_go_on(context: &Context<'_>, known: &Session, new: &Session) -> Result<bool, Fault> {
+    Ok(known.has_user_of(new)
+        && known.participants.len() < MAX_PARTICIPANTS / 2
+        && admit_session(context, known).is_ok()
+        && is_in_force(context, known).await?)
 }
 
 /// Stores the session with `joining` among its participants. This comes before anything is
@@ -117,27 +140,25 @@ pub(crate) async fn save_session(
     }
     let mut session = active.session.clone();
     let cookies = seal_identity(context, &active.session, &active.identity)?;
-    session.identity = cookies.is_none().then(|| active.identity.clone());
-
-    let indexed = active
-        .stored
-        .as_ref()
-        .filter(|_| !active.is_fresh())
-        .map(|stored| stored.record.names())
-        .unwrap_or_default();
-    let names = session.names().into_iter().filter(|name| !indexed.contains(name));
-    let indexing =
-        names.map(|name| context.flows.index::<Session>(name, &session.id, session.expires_at));
-    futures_util::future::try_join_all(indexing).await?;
+    if cookies.is_some() {
+        let class = active.identity.authn_context.as_deref();
+        session.authn_context = Some(class.unwrap_or(UNSPECIFIED_CONTEXT).to_owned());
+    } else {
+        session.identity = Some(active.identity.clone());
+    }
+    // A fresh login gives the session a new lifetime, and so everything that it is found by.
+    let indexed = active.stored.as_ref().filter(|_| !active.is_fresh());
+    index_session(context, &session, indexed.map(|stored| &stored.record)).await?;
     // The updates are boxed, so that a first login does not carry and copy their state.
     match active.stored.take() {
         Some(stored) => {
             Box::pin(update_session(context, stored, session, active.is_fresh())).await?
         }
-        None => drop(context.flows.insert(&session.id, &session, session.expires_at).await?),
+        None => drop(context.flows.insert(&session.id, &session, session.kept_until()).await?),
     }
     if let Some(old) = active.displaced.take() {
-        let unreachable = Session { secret_hash: String::new(), ..old.record.clone() };
+        let successor = old.record.has_user_of(&active.session).then(|| active.session.id.clone());
+        let unreachable = Session { secret_hash: String::new(), successor, ..old.record.clone() };
         Box::pin(update_session(context, old, unreachable, true))
             .await
             .or_else(|fault| if fault.is(codes::SESSION_ENDED) { Ok(()) } else { Err(fault) })?;
@@ -151,6 +172,28 @@ pub(crate) async fn save_session(
     Ok(())
 }
 
+/// Makes the session findable by all that `indexed`, its earlier state, was not.
+async fn index_session(
+    context: &Context<'_>,
+    session: &Session,
+    indexed: Option<&Session>,
+) -> Result<(), Fault> {
+    let known_names = indexed.map(Session::names).unwrap_or_default();
+    let known_keys = indexed.map(Session::keys).unwrap_or_default();
+    let until = session.kept_until();
+    let mut names = session.names();
+    names.retain(|name| !known_names.contains(name));
+    let mut keys = session.keys();
+    keys.retain(|key| !known_keys.contains(key));
+    let by_name = try_join_all(
+        names.into_iter().map(|name| context.flows.index::<Session>(name, &session.id, until)),
+    );
+    let by_key = try_join_all(
+        keys.iter().map(|key| context.flows.index::<SessionKey>(key.as_str(), &session.id, until)),
+    );
+    try_join(by_name, by_key).await.map(drop)
+}
+
 /// After a lost race the participants of both are kept. The rest is `wanted` if it `prevails`.
 async fn update_session(
     context: &Context<'_>,
@@ -159,7 +202,7 @@ async fn update_session(
     prevails: bool,
 ) -> Result<(), Fault> {
     for _ in 0..MAX_ATTEMPTS {
-        if context.flows.replace(&wanted.id, &stored, &wanted, wanted.expires_at).await? {
+        if context.flows.replace(&wanted.id, &stored, &wanted, wanted.kept_until()).await? {
             return Ok(());
         }
         stored = context.flows.get(&wanted.id).await?.ok_or(codes::SESSION_ENDED)?;
@@ -167,7 +210,7 @@ async fn update_session(
         if !prevails {
             std::mem::swap(&mut wanted, &mut other);
         }
-        wanted.add(&other.participants)?;
+        wanted.absorb(&other)?;
     }
     Err(Fault::new(samlgate_config::codes::STORE_UNAVAILABLE, "the session keeps changing"))
 }

@@ -5,7 +5,7 @@ use samlgate_protocol::{Fault, Timestamp};
 use serde::Serialize;
 
 use crate::context::Context;
-use crate::session::find::sessions_named;
+use crate::session::find::{is_in_force, records_of};
 use crate::session::record::{Participant, Session};
 
 /// An SSO session as an administrator sees it.
@@ -31,19 +31,13 @@ pub(crate) async fn sessions_of(
     context: &Context<'_>,
     user: &str,
 ) -> Result<Vec<SessionSummary>, Fault> {
-    let mut sessions = sessions_named(context, user).await?;
-    let email = user.to_lowercase();
-    if email != user {
-        sessions.extend(
-            sessions_named(context, &email)
-                .await?
-                .into_iter()
-                .filter(|session| session.email.as_ref() == Some(&email)),
-        );
+    let mut summaries = Vec::new();
+    for session in records_of(context, user).await? {
+        if is_in_force(context, &session).await? {
+            summaries.push(summarize(context, session));
+        }
     }
-    sessions.sort_by(|left, right| left.id.cmp(&right.id));
-    sessions.dedup_by(|left, right| left.id == right.id);
-    Ok(sessions.into_iter().map(|session| summarize(context, session)).collect())
+    Ok(summaries)
 }
 
 fn summarize(context: &Context<'_>, session: Session) -> SessionSummary {

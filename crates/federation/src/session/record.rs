@@ -1,17 +1,19 @@
 //! A session as it is stored.
 
 use samlgate_config::Identity;
-use samlgate_protocol::{Fault, NameId, Timestamp};
+use samlgate_protocol::{Fault, NameId, Timestamp, UNSPECIFIED_CONTEXT};
 use samlgate_store::flow::{Class, Record};
 use serde::{Deserialize, Serialize};
 
 use crate::gate::Source;
+use crate::generations::Generations;
 
 pub(crate) const MAX_PARTICIPANTS: usize = 200;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Session {
     /// The `sid` claim. It is no secret: the cookie holds one beside it, new at every login.
     pub(crate) id: String,
+    /// Empty once another session has displaced it.
     pub(super) secret_hash: String,
     pub(crate) source: Source,
     pub(crate) subject: String,
@@ -22,10 +24,27 @@ pub(crate) struct Session {
     pub(crate) expires_at: Timestamp,
     /// The identity provider, if it gave a NameID, and all who have been given this login.
     pub(crate) participants: Vec<Participant>,
-    /// The session of another user that this one displaced in the browser. They end together.
+    /// The session that this one displaced in the browser, which ends with it.
     pub(crate) displaced: Option<String>,
     /// The app that an identity provider sent this login to, whose own request follows shortly.
     pub(crate) launched_app: Option<(String, Timestamp)>,
+    /// Until when the record is kept for a logout, if that is later than `expires_at`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) kept_until: Option<Timestamp>,
+    /// The session in which the same user went on in this browser. They end together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) successor: Option<String>,
+    #[serde(default, skip_serializing_if = "Generations::are_first")]
+    pub(crate) generations: Generations,
+    /// The hashes of its browser's flow cookies.
+    #[serde(default)]
+    pub(super) browsers: Vec<String>,
+    /// Whether an app or a service provider in it can be told of a logout without the browser.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) has_back_channel: bool,
+    /// The context of the latest login, when the identity is in the cookies.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) authn_context: Option<String>,
 }
 
 impl Record for Session {
@@ -66,7 +85,54 @@ impl Session {
         self.participants.iter().any(|participant| matches!(participant, Participant::Partner { uid, .. } if uid == partner_uid))
     }
 
-    /// What it can be found by without a cookie.
+    /// As [`Self::involves`], and also true of a source that is no participant.
+    pub(crate) fn has_partner(&self, partner_uid: &str) -> bool {
+        self.involves(partner_uid)
+            || matches!(&self.source, Source::IdentityProvider(uid) if uid == partner_uid)
+    }
+
+    pub(crate) fn has_user_of(&self, other: &Self) -> bool {
+        self.source == other.source && self.subject == other.subject
+    }
+
+    pub(super) fn is_displaced(&self) -> bool {
+        self.secret_hash.is_empty()
+    }
+
+    /// In lower case.
+    pub(crate) fn email(&self) -> Option<&str> {
+        self.email.as_deref()
+    }
+
+    pub(super) fn kept_until(&self) -> Timestamp {
+        self.kept_until.unwrap_or(self.expires_at)
+    }
+
+    /// `None` only for a session of version 0.1.0 whose identity is in the cookies.
+    pub(super) fn authn_context(&self) -> Option<&str> {
+        match &self.identity {
+            Some(identity) => {
+                Some(identity.authn_context.as_deref().unwrap_or(UNSPECIFIED_CONTEXT))
+            }
+            None => self.authn_context.as_deref(),
+        }
+    }
+
+    pub(super) fn keys(&self) -> Vec<SessionKey> {
+        let indexes = self.participants.iter().filter_map(|participant| match participant {
+            Participant::Partner { uid, session_index, .. } => {
+                SessionKey::session_index(uid, session_index.as_ref()?)
+            }
+            Participant::App { .. } => None,
+        });
+        let browsers = self.browsers.iter().map(|hash| SessionKey::browser(hash));
+        indexes
+            .chain(browsers)
+            .chain(self.has_back_channel.then(SessionKey::back_channel))
+            .collect()
+    }
+
+    /// The names that it can be found by without a cookie.
     pub(super) fn names(&self) -> Vec<&str> {
         let name_ids = self.participants.iter().filter_map(|participant| match participant {
             Participant::Partner { name_id, .. } => {
@@ -81,6 +147,13 @@ impl Session {
         names
     }
 
+    /// Takes over the participants of another state of the same session.
+    pub(super) fn absorb(&mut self, other: &Self) -> Result<(), Fault> {
+        self.generations.add_all(&other.generations);
+        self.has_back_channel |= other.has_back_channel;
+        self.add(&other.participants)
+    }
+
     pub(super) fn add(&mut self, participants: &[Participant]) -> Result<(), Fault> {
         for participant in participants {
             if !self.participants.contains(participant) {
@@ -93,6 +166,36 @@ impl Session {
             return Err(Fault::new(samlgate_protocol::codes::LIMIT_EXCEEDED, detail));
         }
         Ok(())
+    }
+}
+
+/// What sessions are found by, other than the names of their users.
+#[derive(PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct SessionKey(String);
+
+impl Record for SessionKey {
+    const KIND: &'static str = "session_key";
+    const CLASS: Class = Class::Session;
+}
+
+impl SessionKey {
+    /// `None` for a small number, which is made to be shared by many users (SAML Core 2.7.2).
+    pub(crate) fn session_index(partner_uid: &str, index: &str) -> Option<Self> {
+        let index = index.trim();
+        let is_shared = index.is_empty() || index.parse::<u16>().is_ok();
+        (!is_shared).then(|| Self(format!("index\0{partner_uid}\0{index}")))
+    }
+
+    pub(super) fn browser(hash: &str) -> Self {
+        Self(format!("browser\0{hash}"))
+    }
+
+    pub(crate) fn back_channel() -> Self {
+        Self("back_channel".into())
+    }
+
+    pub(super) fn as_str(&self) -> &str {
+        &self.0
     }
 }
 

@@ -1,9 +1,12 @@
 //! The claims of an identity.
 
-use samlgate_config::{Identity, email_domain};
+use samlgate_config::{Identity, UnverifiedEmail};
+use samlgate_protocol::Fault;
 use serde_json::{Map, Value, json};
 
 use crate::context::Context;
+use crate::session::record::Session;
+use crate::tokens::email::{is_verified, is_withheld};
 
 pub(crate) type Claims = Map<String, Value>;
 
@@ -13,13 +16,26 @@ pub(crate) fn without_nulls(claims: Value) -> Claims {
     claims
 }
 
-pub(crate) fn claims_of(
+/// What a destination is told of a user.
+#[derive(Clone, Copy)]
+pub(crate) struct Release {
+    pub(crate) attributes: bool,
+    pub(crate) unverified_email: UnverifiedEmail,
+}
+
+pub(crate) async fn claims_of(
     context: &Context<'_>,
     identity: &Identity,
-    session_id: &str,
-    with_attributes: bool,
-) -> Claims {
-    let profile = identity.profile();
+    session: &Session,
+    release: Release,
+) -> Result<Claims, Fault> {
+    let mut profile = identity.profile();
+    if let Some(email) = &profile.email
+        && is_withheld(context, identity, email, release.unverified_email).await?
+    {
+        profile.email = None;
+    }
+    let session_id = &session.id;
     let mut claims = without_nulls(json!({
         "sub": identity.opaque_subject(),
         "tenant": identity.tenant,
@@ -27,7 +43,7 @@ pub(crate) fn claims_of(
         "name_id": identity.name_id,
         "subject_is_transient": identity.subject_is_transient.then_some(true),
         "email": profile.email,
-        "email_verified": profile.email.as_deref().map(|email| vouches_for(context, identity, email)),
+        "email_verified": profile.email.as_deref().map(|email| is_verified(context.tenant, identity, email)),
         "given_name": profile.given_name,
         "family_name": profile.family_name,
         "name": profile.name,
@@ -35,23 +51,12 @@ pub(crate) fn claims_of(
         "acr": identity.authn_context,
         "auth_time": identity.authn_instant.unix_seconds(),
         "sid": session_id,
-        "attributes": with_attributes.then_some(&identity.attributes),
+        "session_expiry": session.expires_at.unix_seconds(),
+        "attributes": release.attributes.then_some(&identity.attributes),
     }));
     if let Some(factory) = &context.federation.claim_factory {
         factory.amend(context.tenant, identity, &mut claims);
         claims.extend(without_nulls(json!({ "sub": identity.opaque_subject(), "tenant": identity.tenant, "sid": session_id })));
     }
-    claims
-}
-
-/// Any identity provider can assert any address. Only the operator's list makes it true.
-fn vouches_for(context: &Context<'_>, identity: &Identity, email: &str) -> bool {
-    let source =
-        identity.partner.as_deref().and_then(|name| context.tenant.identity_provider(name));
-    email_domain(email).is_some_and(|domain| {
-        context.tenant.settings.domains.contains(&domain)
-            && source.is_none_or(|source| {
-                source.role.domains.is_empty() || source.role.domains.contains(&domain)
-            })
-    })
+    Ok(claims)
 }

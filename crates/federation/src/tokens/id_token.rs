@@ -12,7 +12,8 @@ use crate::codes;
 use crate::context::Context;
 use crate::federation::Federation;
 use crate::gate::admit_app;
-use crate::tokens::claims::{claims_of, without_nulls};
+use crate::session::record::Session;
+use crate::tokens::claims::{Release, claims_of, without_nulls};
 use crate::tokens::jwt;
 use crate::tokens::sign::sign_token;
 
@@ -24,6 +25,8 @@ pub struct IdTokenHint {
     pub sub: String,
     pub tenant: String,
     pub sid: String,
+    /// When the session was to expire, in seconds since the Unix epoch.
+    pub session_expiry: Option<i64>,
 }
 
 impl Federation {
@@ -57,12 +60,16 @@ pub(crate) async fn sign_id_token(
     context: &Context<'_>,
     app: &App,
     identity: &Identity,
-    session_id: &str,
+    session: &Session,
     nonce: Option<&str>,
     access_token: &str,
 ) -> Result<String, Fault> {
     let settings = &app.settings;
-    let mut claims = claims_of(context, identity, session_id, settings.attributes_in_id_token);
+    let release = Release {
+        attributes: settings.attributes_in_id_token,
+        unverified_email: settings.unverified_email,
+    };
+    let mut claims = claims_of(context, identity, session, release).await?;
     let hash = sha256(access_token.as_bytes());
     claims.extend(without_nulls(json!({ "nonce": nonce, "at_hash": hash.first_chunk::<16>().map(|half| URL_SAFE_NO_PAD.encode(half)) })));
     sign_token(

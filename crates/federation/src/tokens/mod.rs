@@ -1,6 +1,7 @@
 //! The claims of an identity, and the signed tokens that carry them.
 
 pub(crate) mod claims;
+pub(crate) mod email;
 pub(crate) mod id_token;
 pub(crate) mod jwt;
 pub(crate) mod sign;

@@ -131,7 +131,9 @@ pub(crate) async fn resolve_artifact(
     )
     .await?;
     context.step(Step::ArtifactResolved);
-    open_artifact_response(context, partner, &answer, &request.header.id)
+    let queue = context.large_message_queue();
+    let open = async { open_artifact_response(context, partner, &answer, &request.header.id) };
+    queue.run(answer.xml().len(), open).await
 }
 
 fn open_artifact_response(

@@ -1,41 +1,61 @@
 //! Takes the message out of a browser's request, and says where it may be addressed to.
 
 use samlgate_config::Endpoint;
-use samlgate_protocol::binding::{Parameters, Received, post, redirect};
+use samlgate_protocol::binding::{Received, post, redirect};
+use samlgate_protocol::xmlsec::Limits;
 use samlgate_protocol::{Fault, MessageType, codes};
 
 use crate::context::Context;
+use crate::large_messages::LARGE_BYTES;
+use crate::request::SamlRequest;
 use crate::transport::artifact::resolve_artifact;
 
-pub(crate) async fn unwrap_message(
+/// The message, unless it is larger than [`LARGE_BYTES`]: such a one is not even inflated here. The
+/// message behind an artifact is always fetched.
+pub(crate) async fn unwrap_if_small(
     context: &mut Context<'_>,
     endpoint: Endpoint,
-    query: &Parameters,
-    form: Option<&Parameters>,
-) -> Result<Received, Fault> {
-    let carries = |parameters: &Parameters| {
-        ["SAMLRequest", "SAMLResponse", "SAMLart"]
-            .iter()
-            .filter_map(|name| parameters.get(name))
-            .count()
-    };
-    if carries(query) + form.map_or(0, carries) != 1 {
-        return Err(Fault::new(
+    request: &SamlRequest,
+) -> Result<Option<Received>, Fault> {
+    let encoded = only_message(request)?;
+    let parameters = request.form.as_ref().unwrap_or(&request.query);
+    let relay_state = context.checked_relay_state(parameters.get("RelayState"))?;
+    if let Some(artifact) = parameters.get("SAMLart") {
+        let mut received = Box::pin(resolve_artifact(context, artifact, endpoint)).await?;
+        received.relay_state = relay_state;
+        return Ok(Some(received));
+    }
+    if encoded.len() > 2 * LARGE_BYTES {
+        return Ok(None);
+    }
+    let limits = context.federation.options.limits;
+    match unwrap_message(
+        request,
+        &Limits { max_bytes: limits.max_bytes.min(LARGE_BYTES), ..limits },
+    ) {
+        Err(fault) if fault.is(codes::LIMIT_EXCEEDED) => Ok(None),
+        unwrapped => unwrapped.map(Some),
+    }
+}
+
+fn only_message(request: &SamlRequest) -> Result<&str, Fault> {
+    let names = ["SAMLRequest", "SAMLResponse", "SAMLart"];
+    let places = request.form.iter().chain([&request.query]);
+    let mut messages =
+        places.flat_map(|parameters| names.map(|name| parameters.get(name))).flatten();
+    match (messages.next(), messages.next()) {
+        (Some(encoded), None) => Ok(encoded),
+        _ => Err(Fault::new(
             codes::PARAMETER_INVALID,
             "expected exactly one of SAMLRequest, SAMLResponse and SAMLart",
-        ));
+        )),
     }
-    let parameters = form.unwrap_or(query);
-    let limits = &context.federation.options.limits;
-    let relay_state = context.checked_relay_state(parameters.get("RelayState"))?;
-    match (parameters.get("SAMLart"), form) {
-        (Some(artifact), _) => {
-            let mut received = resolve_artifact(context, artifact, endpoint).await?;
-            received.relay_state = relay_state;
-            Ok(received)
-        }
-        (None, Some(form)) => post::decode(form, limits),
-        (None, None) => redirect::decode(query, limits),
+}
+
+pub(crate) fn unwrap_message(request: &SamlRequest, limits: &Limits) -> Result<Received, Fault> {
+    match &request.form {
+        Some(form) => post::decode(form, limits),
+        None => redirect::decode(&request.query, limits),
     }
 }
 

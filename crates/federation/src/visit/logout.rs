@@ -3,9 +3,12 @@
 use samlgate_protocol::Fault;
 use samlgate_protocol::binding::Parameters;
 
+use crate::logout::administrator::{
+    RevokedSessions, announce_revoked_sessions, end_sessions_by_id, end_sessions_of,
+};
 use crate::logout::application::{decide_logout_challenge, read_logout_challenge};
 use crate::logout::progress::continue_logout;
-use crate::logout::start::{BrowserLogout, app_logout, end_sessions_by_id, initiate_logout};
+use crate::logout::start::{BrowserLogout, Proof, app_logout, initiate_logout};
 use crate::logout::state::LogoutChallenge;
 use crate::reply::Reply;
 use crate::tokens::id_token::{IdTokenHint, session_vouched_by};
@@ -39,7 +42,22 @@ impl Visit<'_> {
         session_id: Option<&str>,
         url: Option<String>,
     ) -> Result<Reply, Fault> {
-        let outcome = app_logout(&mut self.context, request, client_id, session_id, url).await;
+        let proof = Proof { session_id, may_have_expired: false };
+        let outcome = app_logout(&mut self.context, request, client_id, proof, url).await;
+        self.reply(outcome)
+    }
+
+    /// As [`Visit::app_logout`], with the whole hint. It reports a partial logout when the hint's
+    /// session has expired and its participants are no longer known.
+    pub async fn app_logout_with_hint(
+        &mut self,
+        request: BrowserLogout<'_>,
+        client_id: Option<&str>,
+        hint: Option<&IdTokenHint>,
+        url: Option<String>,
+    ) -> Result<Reply, Fault> {
+        let proof = Proof::of(&self.context, hint).await?;
+        let outcome = app_logout(&mut self.context, request, client_id, proof, url).await;
         self.reply(outcome)
     }
 
@@ -49,13 +67,27 @@ impl Visit<'_> {
         self.reply(outcome)
     }
 
-    /// Ends sessions without a browser. Returns the IDs of those that were live, and the names of
+    /// Ends sessions without a browser. Returns the IDs of those that it ended, and the names of
     /// the participants who could not be told.
     pub async fn end_sessions_by_id(
         &mut self,
         ids: &[String],
     ) -> Result<(Vec<String>, Vec<String>), Fault> {
-        end_sessions_by_id(&mut self.context, ids).await
+        end_sessions_by_id(&mut self.context, ids.to_vec()).await
+    }
+
+    /// As [`Visit::end_sessions_by_id`], for all sessions of a user, named as for [`Visit::sessions_of`].
+    pub async fn end_sessions_of(
+        &mut self,
+        user: &str,
+    ) -> Result<(Vec<String>, Vec<String>), Fault> {
+        end_sessions_of(&mut self.context, user).await
+    }
+
+    /// Tells the participants of sessions that have ended because a generation has risen.
+    #[doc(hidden)]
+    pub async fn announce_revoked_sessions(&mut self) -> Result<RevokedSessions, Fault> {
+        announce_revoked_sessions(&mut self.context).await
     }
 
     /// What a logout that waits for the application is about.

@@ -70,6 +70,12 @@ impl Visit<'_> {
         sessions_of(&self.context, user).await
     }
 
+    /// Whether a flow has answered, and has reported a fault all the same, as with a SOAP request.
+    #[doc(hidden)]
+    pub fn reported_fault(&self) -> Option<&Fault> {
+        self.context.report.fault.as_ref()
+    }
+
     /// Turns a fault into what the browser gets, and tells the log and the observers.
     pub async fn conclude(self, result: Result<Reply, Fault>) -> Reply {
         let Self { mut context, recovery } = self;

@@ -204,11 +204,12 @@ fn read(
         return Err(refusal);
     }
     request.expected_subject = hint.map(|hint| hint.sub.clone());
+    request.selects_account = prompt.contains(&"select_account");
     request.nonce = parameters.owned("nonce");
     request.code_challenge = challenge.map(str::to_owned);
     let options = RequestOptions {
         requested_user_name: parameters.get("login_hint").map(|hint| hint.trim().to_owned()),
-        force_authn: prompt.contains(&"login") || prompt.contains(&"select_account"),
+        force_authn: prompt.contains(&"login"),
         is_passive: prompt.contains(&"none"),
         authn_context: Some(RequestedContext {
             classes: words("acr_values").into_iter().map(str::to_owned).collect(),

@@ -66,10 +66,7 @@ impl Gateway {
             posted_from: None,
         };
         let mut visit = self.federation.visit(&tenant, browser);
-        let result = match visit.session_vouched_by(hint.as_ref()).await {
-            Ok(session_id) => visit.app_logout(logout, client_id, session_id, url).await,
-            Err(fault) => Err(fault),
-        };
+        let result = visit.app_logout_with_hint(logout, client_id, hint.as_ref(), url).await;
         Ok(pages::respond(&tenant, visit.conclude(result).await))
     }
 

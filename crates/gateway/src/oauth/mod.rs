@@ -105,7 +105,8 @@ impl Gateway {
             "prompt_values_supported": ["none", "login", "select_account"],
             "claims_supported": [
                 "sub", "tenant", "partner", "name_id", "subject_is_transient", "email", "email_verified",
-                "given_name", "family_name", "name", "groups", "acr", "auth_time", "sid", "attributes",
+                "given_name", "family_name", "name", "groups", "acr", "auth_time", "sid",
+                "session_expiry", "attributes",
             ],
             "request_uri_parameter_supported": false,
             "authorization_response_iss_parameter_supported": true,

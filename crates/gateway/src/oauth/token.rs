@@ -89,16 +89,13 @@ impl Gateway {
             return Err(Fault::new(PARAMETER_INVALID, "the token endpoint takes POST"));
         }
         let form = request.form().await?;
-        let client = self.client(request);
-        // The right secret is refused too, or the answer would still tell a guesser which it is.
-        if client.is_some_and(|client| self.wrong_secrets.is_exhausted(client)) {
-            return Err(codes::RATE_LIMITED.into());
-        }
-        let app = self.authenticate_client(request, &form).await.inspect_err(|fault| {
-            if let Some(client) = client.filter(|_| fault.is(codes::CLIENT_INVALID)) {
-                self.wrong_secrets.admit(client);
-            }
-        })?;
+        let is_wrong = |app: &Result<_, Fault>| {
+            app.as_ref().is_err_and(|fault| fault.is(codes::CLIENT_INVALID))
+        };
+        let attempt = self.authenticate_client(request, &form);
+        let app =
+            self.failures().secrets.limit_failures(self.client(request), attempt, is_wrong).await;
+        let app = app.ok_or(codes::RATE_LIMITED)??;
         let required = |name| {
             form.get(name)
                 .ok_or_else(|| Fault::new(PARAMETER_INVALID, format_args!("{name} is required")))

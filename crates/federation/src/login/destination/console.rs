@@ -13,7 +13,7 @@ use crate::codes;
 use crate::context::Context;
 use crate::reply::Reply;
 use crate::session::active::{ActiveSession, save_session};
-use crate::session::find::live_session;
+use crate::session::find::live_session_for;
 
 const CODE_LIFETIME: Duration = Duration::from_secs(60);
 /// A login for the console, waiting to be collected by the browser that has the nonce.
@@ -54,6 +54,6 @@ pub(crate) async fn redeem_console_code(
     if console_code.state != secret_hash(nonce) {
         return Err(codes::BROWSER_MISMATCH.into());
     }
-    live_session(context, &console_code.session_id).await?;
+    live_session_for(context, &console_code.session_id, &console_code.identity).await?;
     Ok((console_code.identity, console_code.session_id))
 }

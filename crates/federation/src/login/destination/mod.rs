@@ -1,6 +1,7 @@
 //! The destinations of a login, and what is asked of all of them alike.
 
 pub(crate) mod app;
+pub(crate) mod authn_context;
 pub(crate) mod console;
 pub(crate) mod page;
 pub(crate) mod proxy;
@@ -8,13 +9,14 @@ pub(crate) mod service_provider;
 
 use samlgate_config::{Endpoint, RequestOptions, Tenant};
 use samlgate_protocol::binding::with_query;
-use samlgate_protocol::{Fault, Scoping, Status};
+use samlgate_protocol::{Fault, Scoping, Status, UNSPECIFIED_CONTEXT};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::context::Context;
 use crate::gate::{admit_app, admit_service_provider, admit_tenant};
 use crate::login::destination::app::request::AppRequest;
+use crate::login::destination::authn_context::{meets_context, weaker_login};
 use crate::login::destination::proxy::ProxyRequest;
 use crate::login::destination::service_provider::demands::unmet_by_session;
 use crate::login::destination::service_provider::request::SpRequest;
@@ -65,6 +67,16 @@ impl Destination {
         }
     }
 
+    /// Whether a login that does not meet the requested context is refused. Any other destination
+    /// reads the context, and decides for itself.
+    pub(crate) fn demands_context(&self) -> bool {
+        match self {
+            Self::App(request) => request.enforces_acr,
+            Self::ServiceProvider(_) => true,
+            _ => false,
+        }
+    }
+
     /// Where a user can start this login at `partner` afresh, once its own request is spent.
     pub(crate) fn restart_url(&self, tenant: &Tenant, partner: &str) -> Option<String> {
         let home = |url: &str| Url::parse(url).and_then(|url| url.join("/")).ok().map(String::from);
@@ -105,8 +117,7 @@ pub(crate) async fn admit_destination(
     }
 }
 
-/// Why this session cannot answer what the destination demands. Only a service provider's options
-/// are demands: an app reads `acr`, and decides for itself.
+/// Why this session cannot answer what the destination demands.
 pub(crate) fn unmet_demand(
     context: &Context<'_>,
     destination: &Destination,
@@ -117,6 +128,10 @@ pub(crate) fn unmet_demand(
     match destination {
         Destination::ServiceProvider(request) => {
             unmet_by_session(context, request, options, scoping, active)
+        }
+        Destination::App(request) if request.enforces_acr => {
+            let class = active.identity.authn_context.as_deref().unwrap_or(UNSPECIFIED_CONTEXT);
+            (!meets_context(context.tenant, options, class)).then(weaker_login)
         }
         _ => None,
     }

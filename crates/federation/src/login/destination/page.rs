@@ -1,5 +1,6 @@
 //! A login that no app, partner or proxy waits for. It ends at a page, or with the embedding application.
 
+use samlgate_config::UnverifiedEmail;
 use samlgate_protocol::Fault;
 use samlgate_protocol::binding::with_query;
 
@@ -8,7 +9,8 @@ use crate::host::Ending;
 use crate::next::{Next, SsoResult, Turn};
 use crate::reply::Reply;
 use crate::session::active::{ActiveSession, save_session};
-use crate::tokens::claims::claims_of;
+use crate::tokens::claims::{Release, claims_of};
+use crate::tokens::email::warn_if_withheld;
 
 pub(crate) struct Landing<'a> {
     /// One of the tenant's allowed URLs.
@@ -25,9 +27,12 @@ pub(crate) async fn end_at_page(
     save_session(context, active, None).await?;
     let identity = &active.identity;
     if context.host.ending == Ending::Return {
+        let release = Release { attributes: true, unverified_email: UnverifiedEmail::default() };
+        warn_if_withheld(context, identity, active.session.email(), release.unverified_email)
+            .await?;
         return Ok(Next::Turn(Turn::SignedIn(Box::new(SsoResult {
             identity: identity.clone(),
-            claims: claims_of(context, identity, &active.session.id, true),
+            claims: claims_of(context, identity, &active.session, release).await?,
             solicited: landing.solicited,
             relay_state: landing.relay_state.map(str::to_owned),
             session_id: active.session.id.clone(),

@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use samlgate_config::{Identity, IdentityProvider, TokenAlgorithm, secret_hash};
+use samlgate_config::{Identity, IdentityProvider, TokenAlgorithm, UnverifiedEmail, secret_hash};
 use samlgate_protocol::binding::with_query;
 use samlgate_protocol::{Fault, random_hex};
 use samlgate_store::flow::Record;
@@ -20,13 +20,17 @@ use crate::context::Context;
 use crate::gate::admit_tenant;
 use crate::reply::Reply;
 use crate::session::active::{ActiveSession, resume_session, save_session};
-use crate::session::find::live_session;
-use crate::tokens::claims::claims_of;
+use crate::session::find::{live_session, live_session_for};
+use crate::session::record::Session;
+use crate::tokens::claims::{Release, claims_of};
+use crate::tokens::email::warn_if_withheld;
 use crate::tokens::sign::sign_token;
 
 const CODE: &str = "samlgate_code";
 const CODE_LIFETIME: Duration = Duration::from_secs(60);
 const JWT_SECONDS: u32 = 60;
+const RELEASE: Release =
+    Release { attributes: false, unverified_email: UnverifiedEmail::WithholdForeign };
 /// The page that a user wanted, and the hash of their nonce.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ProxyRequest {
@@ -139,10 +143,10 @@ pub(crate) async fn check_forward_auth(
             .map(|stored| stored.record)
         && is_from(context, &pass.identity, check.partner)
     {
-        match live_session(context, &pass.session_id).await {
+        match live_session_for(context, &pass.session_id, &pass.identity).await {
             Ok(session) => {
                 let identity = session.stored_identity().unwrap_or(&pass.identity);
-                return passing_verdict(context, identity, &pass.session_id, &origin).await;
+                return passing_verdict(context, identity, &session, &origin).await;
             }
             Err(fault) if fault.is(samlgate_config::codes::STORE_UNAVAILABLE) => {
                 return Err(fault);
@@ -174,6 +178,8 @@ pub(crate) async fn issue_proxy_code(
     request: &ProxyRequest,
     active: &mut ActiveSession,
 ) -> Result<Reply, Fault> {
+    warn_if_withheld(context, &active.identity, active.session.email(), RELEASE.unverified_email)
+        .await?;
     save_session(context, active, None).await?;
     let origin = Url::parse(&request.url)
         .map_err(|_| codes::URL_NOT_ALLOWED)?
@@ -203,7 +209,7 @@ async fn pass_by_session(
     else {
         return Ok(None);
     };
-    passing_verdict(context, &active.identity, &active.session.id, audience).await.map(Some)
+    passing_verdict(context, &active.identity, &active.session, audience).await.map(Some)
 }
 
 fn is_from(context: &Context<'_>, identity: &Identity, partner: Option<&str>) -> bool {
@@ -216,10 +222,10 @@ fn is_from(context: &Context<'_>, identity: &Identity, partner: Option<&str>) ->
 async fn passing_verdict(
     context: &Context<'_>,
     identity: &Identity,
-    session_id: &str,
+    session: &Session,
     audience: &str,
 ) -> Result<AuthVerdict, Fault> {
-    let claims = claims_of(context, identity, session_id, false);
+    let claims = claims_of(context, identity, session, RELEASE).await?;
     let jwt = sign_token(
         context,
         "forward-auth+jwt",

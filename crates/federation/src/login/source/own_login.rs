@@ -17,6 +17,7 @@ use crate::challenge::redirect_to_application;
 use crate::codes;
 use crate::context::Context;
 use crate::gate::{Source, admit_service_provider, admit_tenant};
+use crate::generations::Generations;
 use crate::host::Handover;
 use crate::login::destination::Destination;
 use crate::login::progress::{LOGIN_LIFETIME, Login, bind_browser, report_under};
@@ -35,6 +36,9 @@ struct Challenge {
     expires_at: Timestamp,
     /// The hash of the verifier, with the verdict.
     decision: Option<(String, Result<ApplicationUser, Status>)>,
+    /// At the time of the decision.
+    #[serde(default)]
+    generations: Generations,
 }
 
 impl Record for Challenge {
@@ -75,9 +79,17 @@ pub(crate) async fn send_challenge(
     handover: Handover<'_>,
 ) -> Result<Next, Fault> {
     bind_browser(context, &mut login);
+    login.options.force_authn = login.forces_authn(&login.options);
     let id = random_hex::<16>();
     let expires_at = context.now + LOGIN_LIFETIME;
-    context.flows.insert(&id, &Challenge { login, expires_at, decision: None }, expires_at).await?;
+    context
+        .flows
+        .insert(
+            &id,
+            &Challenge { login, expires_at, decision: None, generations: Generations::default() },
+            expires_at,
+        )
+        .await?;
     remember_pending(context, Awaiting::Challenge, &id);
     context.step(Step::ChallengeSent);
     Ok(match handover {
@@ -129,8 +141,11 @@ pub(crate) async fn decide_login_challenge(
 ) -> Result<String, Fault> {
     let stored = undecided_challenge(context, id).await?;
     let verifier = random_hex::<16>();
-    let decided =
-        Challenge { decision: Some((secret_hash(&verifier), verdict)), ..stored.record.clone() };
+    let decided = Challenge {
+        decision: Some((secret_hash(&verifier), verdict)),
+        generations: Generations::current(context, None).await?,
+        ..stored.record.clone()
+    };
     if !context.flows.replace(id, &stored, &decided, decided.expires_at).await? {
         return Err(codes::REQUEST_UNKNOWN.into());
     }
@@ -147,12 +162,15 @@ pub(crate) async fn complete_login_challenge(
     verifier: &str,
 ) -> Result<Returned, Fault> {
     admit_tenant(context)?;
-    let Challenge { login, decision, .. } =
+    let Challenge { login, decision, generations, .. } =
         context.flows.get::<Challenge>(id).await?.ok_or(codes::REQUEST_UNKNOWN)?.record;
     report_under(context, &login);
     let (_, verdict) = decision
         .filter(|(hash, _)| *hash == secret_hash(verifier))
         .ok_or(codes::CHALLENGE_UNDECIDED)?;
+    if generations.are_revoked(context, |_| false).await? {
+        return Err(codes::REQUEST_UNKNOWN.into());
+    }
     use_verdict(context, id, login, verdict).await
 }
 
@@ -236,5 +254,11 @@ fn application_authentication(context: &mut Context<'_>, user: ApplicationUser) 
         authorities: Vec::new(),
         proxy_restriction: None,
     };
-    Authentication { source: Source::Application, identity, upstream: None, not_on_or_after: None }
+    Authentication {
+        source: Source::Application,
+        identity,
+        upstream: None,
+        not_on_or_after: None,
+        has_instant: user.authn_instant.is_some(),
+    }
 }

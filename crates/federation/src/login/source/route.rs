@@ -5,7 +5,7 @@ use samlgate_protocol::{Fault, Status};
 
 use crate::codes;
 use crate::context::Context;
-use crate::gate::{admit_partner, unknown_partner};
+use crate::gate::{admit_for_login, unknown_partner};
 use crate::host::Handover;
 use crate::login::destination::Destination;
 use crate::login::progress::Login;
@@ -56,7 +56,7 @@ pub(crate) fn route_login<'a>(context: &Context<'a>, login: &Login) -> Result<Ro
     }
     if let Some(name) = &login.partner {
         let provider = tenant.identity_provider(name).ok_or_else(|| unknown_partner(name))?;
-        admit_partner(context, &provider.partner)?;
+        admit_for_login(context, &provider.partner)?;
         return Ok(Route::Source(LoginSource::Saml(provider)));
     }
     let mut candidates: Vec<_> =

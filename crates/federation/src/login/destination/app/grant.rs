@@ -1,11 +1,12 @@
 //! Codes and access tokens. One record is first the code and then the token, so a code that is
 //! used twice takes its token with it (RFC 6749 4.1.2).
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use samlgate_config::{App, Identity, secret_hash};
+use samlgate_config::{App, Generation, Identity, secret_hash};
 use samlgate_protocol::xmlsec::sha256;
 use samlgate_protocol::{Fault, random_hex};
 use samlgate_store::flow::Record;
@@ -18,9 +19,10 @@ use crate::gate::admit_app;
 use crate::login::destination::app::request::AppRequest;
 use crate::reply::Reply;
 use crate::session::active::{ActiveSession, save_session};
-use crate::session::find::live_session;
-use crate::session::record::Participant;
-use crate::tokens::claims::claims_of;
+use crate::session::find::live_session_for;
+use crate::session::record::{Participant, Session};
+use crate::tokens::claims::{Release, claims_of};
+use crate::tokens::email::warn_if_withheld;
 use crate::tokens::id_token::sign_id_token;
 
 const CODE_LIFETIME: Duration = Duration::from_secs(60);
@@ -31,6 +33,8 @@ struct Grant {
     identity: Identity,
     /// Set when the code is redeemed.
     token_hash: Option<String>,
+    #[serde(default)]
+    app_generation: Generation,
 }
 
 impl Record for Grant {
@@ -76,18 +80,23 @@ pub(crate) async fn issue_code(
     request: &AppRequest,
     active: &mut ActiveSession,
 ) -> Result<Reply, Fault> {
-    let app = Participant::App {
+    let app = admit_app(context, &request.client_id, Some(&request.app_uid)).await?;
+    let policy = app.settings.unverified_email;
+    warn_if_withheld(context, &active.identity, active.session.email(), policy).await?;
+    active.session.has_back_channel |= app.settings.backchannel_logout_uri.is_some();
+    let participant = Participant::App {
         client_id: request.client_id.clone(),
         uid: request.app_uid.clone(),
         sub: active.identity.opaque_subject(),
     };
-    save_session(context, active, Some(app)).await?;
+    save_session(context, active, Some(participant)).await?;
     let code = format!("{}.{}", random_hex::<20>(), context.tenant.id());
     let grant = Grant {
         request: AppRequest { state: None, ..request.clone() },
         session_id: active.session.id.clone(),
         identity: active.identity.clone(),
         token_hash: None,
+        app_generation: context.federation.resolver.app_generation(&request.client_id).await?,
     };
     context.flows.insert(&grant_id(&code), &grant, context.now + CODE_LIFETIME).await?;
     Ok(Reply::Redirect(request.answer_url(context.federation, [("code", &code)])))
@@ -111,8 +120,7 @@ pub(crate) async fn redeem_code(
         context.flows.take::<Grant>(&id).await?;
         return Err(fault);
     }
-    admit_app(context, &app.settings.client_id, Some(&app.uid)).await?;
-    let session = live_session(context, &grant.session_id).await?;
+    let (_, session) = admit_grant(context, grant).await?;
 
     let access_token = format!("{id}-{}.{}", random_hex::<20>(), context.tenant.id());
     let lifetime = Duration::from_secs(app.settings.token_lifetime_seconds.into());
@@ -126,7 +134,7 @@ pub(crate) async fn redeem_code(
         context,
         app,
         &grant.identity,
-        &grant.session_id,
+        &session,
         grant.request.nonce.as_deref(),
         &access_token,
     )
@@ -147,9 +155,20 @@ pub(crate) async fn userinfo(
     let grant = context.flows.get::<Grant>(id).await?.map(|stored| stored.record);
     let grant = grant.filter(|grant| grant.token_hash == Some(secret_hash(access_token)));
     let grant = grant.ok_or_else(|| invalid("the access token is unknown or expired"))?;
-    admit_app(context, &grant.request.client_id, Some(&grant.request.app_uid)).await?;
-    live_session(context, &grant.session_id).await?;
-    Ok(claims_of(context, &grant.identity, &grant.session_id, true))
+    let (app, session) = admit_grant(context, &grant).await?;
+    let release = Release { attributes: true, unverified_email: app.settings.unverified_email };
+    claims_of(context, &grant.identity, &session, release).await
+}
+
+/// The gate for a code or an access token.
+async fn admit_grant(context: &Context<'_>, grant: &Grant) -> Result<(Arc<App>, Session), Fault> {
+    let AppRequest { client_id, app_uid, .. } = &grant.request;
+    let app = admit_app(context, client_id, Some(app_uid)).await?;
+    let session = live_session_for(context, &grant.session_id, &grant.identity).await?;
+    if context.federation.resolver.app_generation(client_id).await? > grant.app_generation {
+        return Err(invalid("the app has been disabled since the login"));
+    }
+    Ok((app, session))
 }
 
 fn check_redemption(grant: &Grant, redemption: &Redemption<'_>) -> Result<(), Fault> {

@@ -20,6 +20,11 @@ pub struct AppRequest {
     pub code_challenge: Option<String>,
     /// The `sub` of an `id_token_hint`. Nobody else is given to the app (OpenID Connect Core 3.1.2.2).
     pub expected_subject: Option<String>,
+    /// `prompt=select_account`: the SSO session is passed over, and no fresh login is demanded.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub selects_account: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) enforces_acr: bool,
 }
 
 impl AppRequest {
@@ -33,6 +38,8 @@ impl AppRequest {
             nonce: None,
             code_challenge: None,
             expected_subject: None,
+            selects_account: false,
+            enforces_acr: app.settings.enforce_acr,
         };
         request.check_registered(app).map(|()| request)
     }

@@ -1,10 +1,11 @@
 //! Whether a session meets what a service provider's request demands.
 
 use samlgate_config::{Profile, RequestOptions};
-use samlgate_protocol::{NameId, RequestedContext, Scoping, Status, UNSPECIFIED_CONTEXT};
+use samlgate_protocol::{NameId, Scoping, Status};
 
 use crate::context::Context;
 use crate::gate::admit_service_provider;
+use crate::login::destination::authn_context::{meets_context, weaker_login};
 use crate::login::destination::service_provider::request::SpRequest;
 use crate::login::destination::service_provider::statements::{context_for, statements_for};
 use crate::session::active::ActiveSession;
@@ -20,12 +21,6 @@ pub(crate) fn unmet_by_session(
     let provider = admit_service_provider(context, &request.partner_uid).ok()?;
     let identity = &active.identity;
     let class = context_for(provider, identity);
-    // Where strengths are unknown, a source that was just asked is believed.
-    let admits = |wanted: &RequestedContext| {
-        wanted
-            .admits(class, &context.tenant.settings.authn_context_order)
-            .unwrap_or(active.is_fresh() && class != UNSPECIFIED_CONTEXT)
-    };
     let trusted = &options.trusted_identity_providers;
     let is_trusted = |entity_id: &String| trusted.contains(entity_id);
     let (sub_code, message) =
@@ -36,8 +31,8 @@ pub(crate) fn unmet_by_session(
             && !identity.authorities.iter().any(is_trusted)
         {
             ("NoSupportedIDP", "The user did not log in at a listed identity provider.")
-        } else if !options.authn_context.as_ref().is_none_or(admits) {
-            ("NoAuthnContext", "The user was not authenticated in the requested way.")
+        } else if !meets_context(context.tenant, options, class) {
+            return Some(weaker_login());
         } else if request.subject.is_some() && !is_subject_for(context, request, active) {
             ("UnknownPrincipal", "The user is not the requested subject.")
         } else {

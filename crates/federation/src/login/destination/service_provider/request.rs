@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
-use crate::gate::{admit_partner, by_issuer};
+use crate::gate::{admit_for_login, by_issuer};
 
 use crate::report::DestinationName;
 
@@ -164,7 +164,7 @@ fn authenticate_request<'a>(
     context
         .report
         .set_destination(DestinationName::ServiceProvider(provider.partner.name().to_owned()));
-    admit_partner(context, &provider.partner)?;
+    admit_for_login(context, &provider.partner)?;
     let keys = context.tenant.keys.decrypting(context.now);
     let exchange = context.exchange(&provider.partner, locations, &keys);
     let checks = &mut context.report.checks;

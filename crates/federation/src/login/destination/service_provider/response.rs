@@ -58,6 +58,9 @@ pub(crate) async fn send_assertion(
         name_id: name_id.as_ref().map(|name_id| name_id.value.clone()),
         attributes,
     });
+    context.report.warnings.extend(partner.metadata_warning(context.now));
+    active.session.generations.add(partner);
+    active.session.has_back_channel |= partner.settings.logout.soap_url.is_some();
     save_session(
         context,
         active,

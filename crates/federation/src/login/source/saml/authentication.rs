@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
-use crate::gate::Source;
+use crate::gate::{Source, admit_name_id};
 use crate::login::source::saml::validate::Answer;
 use crate::refusal::Refusal;
 use crate::report::Step;
@@ -42,6 +42,7 @@ pub(crate) async fn verdict_on(
         return Err(codes::REPLAYED.into());
     }
     context.step(Step::ResponseVerified);
+    context.report.warnings.extend(provider.partner.metadata_warning(context.now));
     let earliest = forced_at.map(|sent| sent.whole_seconds() - provider.partner.skew());
     if let Some(earliest) = earliest.filter(|earliest| statements.authn_instant < *earliest) {
         return Ok(Err(Refusal::stale(earliest, statements.authn_instant)));
@@ -64,6 +65,7 @@ fn authentication_of(
         attributes: statements.attributes,
     };
     context.report.received = Some(received.clone());
+    name_id.iter().try_for_each(|name_id| admit_name_id(provider, name_id))?;
     let mapped = received.mapped(&partner.settings.mapping_rules)?;
     context.report.mapped = (!partner.settings.mapping_rules.is_empty()).then(|| mapped.clone());
 
@@ -96,6 +98,7 @@ fn authentication_of(
             session_index: statements.session_index,
         }),
         not_on_or_after: statements.session_not_on_or_after,
+        has_instant: true,
     })
 }
 

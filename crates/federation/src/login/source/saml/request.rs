@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::codes;
 use crate::context::Context;
 use crate::login::progress::{LOGIN_LIFETIME, Login, bind_browser};
+use crate::login::source::saml::options::options_for;
 use crate::pending::{Awaiting, remember_pending};
 use crate::reply::Reply;
 use crate::report::Step;
@@ -53,8 +54,8 @@ pub(crate) async fn send_authn_request(
             "the partner has no sso_url, so only it can start a login",
         ));
     }
-    let options =
-        role.request.tightened_by(&login.options, &context.tenant.settings.authn_context_order);
+    partner.check_metadata(context.now)?;
+    let options = options_for(context, &login, provider);
     let user_name =
         |hint| options.requested_user_name.as_deref().filter(|_| role.user_name_hint == hint);
     let mut trusted = options.trusted_identity_providers.clone();

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::codes;
 use crate::context::Context;
 use crate::gate::{admit_identity_provider, identity_provider_under_test};
+use crate::generations::Generations;
 use crate::login::destination::Destination;
 use crate::login::failure::Failure;
 use crate::login::progress::{LOGIN_LIFETIME, RESUME, report_under};
@@ -31,6 +32,8 @@ const RESUME_LIFETIME: Duration = Duration::from_secs(60);
 struct ParkedAnswer {
     handle: String,
     answer: Answer,
+    #[serde(default)]
+    generations: Generations,
 }
 
 impl Record for ParkedAnswer {
@@ -98,7 +101,8 @@ pub(crate) async fn receive_response(
     // A cross-site POST may come without cookies, and a redirect brings them. Only the browser
     // that posted learns the new handle, so whoever started the login cannot collect it.
     let resume = random_hex::<16>();
-    let parked = ParkedAnswer { handle: handle.clone(), answer };
+    let generations = Generations::current(context, Some(&open.provider.partner)).await?;
+    let parked = ParkedAnswer { handle: handle.clone(), answer, generations };
     let inserted = context.flows.insert(&resume, &parked, context.now + RESUME_LIFETIME).await;
     inserted.map_err(|fault| open.failure(context, fault))?;
     Ok(Returned::Redirect(context.own_url(Endpoint::AssertionConsumerService, RESUME, &resume)))
@@ -108,12 +112,16 @@ pub(crate) async fn resume_response(
     context: &mut Context<'_>,
     resume: &str,
 ) -> Result<Returned, Failure> {
-    let ParkedAnswer { handle, answer } =
+    let ParkedAnswer { handle, answer, generations } =
         context.flows.take(resume).await?.ok_or(codes::REQUEST_UNKNOWN)?;
     let sent = sent_request(context, Some(&handle)).await?.ok_or(codes::REQUEST_UNKNOWN)?;
     let open = still_open(context, &handle, &sent)?;
     if !context.browser.is_bound(&open.waiting.login.browser) {
         return Err(open.failure(context, codes::BROWSER_MISMATCH.into()));
+    }
+    // The key that it was verified with may have been replaced since.
+    if generations.are_revoked(context, |partner| partner.uid == open.waiting.partner_uid).await? {
+        return Err(open.failure(context, codes::REQUEST_UNKNOWN.into()));
     }
     accept_answer(context, &open, answer).await
 }

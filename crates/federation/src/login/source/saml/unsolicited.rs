@@ -7,7 +7,7 @@ use samlgate_protocol::response::Request;
 
 use crate::codes;
 use crate::context::Context;
-use crate::gate::{admit_partner, by_issuer, unknown_partner};
+use crate::gate::{admit_for_login, by_issuer, unknown_partner};
 use crate::login::destination::Destination;
 use crate::login::destination::app::launch::launch_url;
 use crate::login::destination::service_provider::request::SpRequest;
@@ -29,7 +29,7 @@ pub(crate) async fn receive_unsolicited(
         (all, _) => by_issuer(all, issuer.as_deref())?,
     };
     context.report.partner = Some(provider.partner.name().to_owned());
-    admit_partner(context, &provider.partner)?;
+    admit_for_login(context, &provider.partner)?;
     if !provider.role.allow_idp_initiated {
         return Err(codes::UNSOLICITED_REFUSED.into());
     }

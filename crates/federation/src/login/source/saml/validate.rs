@@ -60,9 +60,10 @@ pub(crate) fn validate_response(
     // A solicited assertion dies with its request, so a later rise of the skew cannot revive it.
     let skew = if request == Request::Unsolicited { most_skew } else { exchange.skew };
     let remember_until = (assertion.usable_until() + skew).min(too_old_at);
-    Ok(Answer::Assertion {
-        id: assertion.id().to_owned(),
-        remember_until,
-        statements: Box::new(assertion.into_statements()),
-    })
+    let id = assertion.id().to_owned();
+    // A clock that is ahead at the identity provider must not make an old login look younger.
+    let ahead = assertion.issue_instant().since(context.now);
+    let mut statements = Box::new(assertion.into_statements());
+    statements.authn_instant = statements.authn_instant - ahead;
+    Ok(Answer::Assertion { id, remember_until, statements })
 }
