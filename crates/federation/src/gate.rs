@@ -171,3 +171,58 @@ pub(crate) fn unknown_issuer<'a>(
 pub(crate) fn unknown_partner(name: &str) -> Fault {
     Fault::new(codes::PARTNER_UNKNOWN, format_args!("there is no partner {name:?} that fits"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scene::{MFA, PASSWORD, Scene, outcome};
+
+    fn admit(scene: &mut Scene, uid: &str) -> &'static str {
+        outcome(admit_source(&scene.context(), &Source::IdentityProvider(uid.into())))
+    }
+
+    #[test]
+    fn a_partner_must_exist_be_of_its_kind_and_be_enabled() {
+        let mut scene = Scene::new();
+        assert_eq!(admit(&mut scene, "corp"), "ok");
+        assert_eq!(admit(&mut scene, "deleted"), "partner_unknown");
+        assert_eq!(admit(&mut scene, "wiki"), "partner_unknown");
+        scene.corp().partner.settings.enabled = false;
+        assert_eq!(admit(&mut scene, "corp"), "partner_disabled");
+        assert_eq!(admit(&mut scene, "contractor"), "ok");
+    }
+
+    #[test]
+    fn a_test_login_gets_past_a_disabled_partner_and_not_past_a_disabled_tenant() {
+        let mut scene = Scene::new();
+        scene.corp().partner.settings.enabled = false;
+        assert_eq!(outcome(identity_provider_under_test(&scene.context(), "corp")), "ok");
+        scene.tenant.settings.enabled = false;
+        assert_eq!(
+            outcome(identity_provider_under_test(&scene.context(), "corp")),
+            "tenant_disabled"
+        );
+        assert_eq!(admit(&mut scene, "contractor"), "tenant_disabled");
+    }
+
+    #[test]
+    fn the_application_is_a_source_only_while_it_has_a_login_page() {
+        let mut scene = Scene::new();
+        assert_eq!(
+            outcome(admit_source(&scene.context(), &Source::Application)),
+            "no_login_source"
+        );
+        scene.tenant.settings.login_url = Some("https://app.example/login".into());
+        assert_eq!(outcome(admit_source(&scene.context(), &Source::Application)), "ok");
+    }
+
+    #[test]
+    fn expected_contexts_accept_nothing_else() {
+        let mut scene = Scene::new();
+        assert_eq!(outcome(admit_authn_context(scene.corp(), None)), "ok");
+        scene.corp().role.expected_authn_contexts = vec![MFA.into()];
+        let outcomes = [Some(MFA), Some(PASSWORD), None]
+            .map(|class| outcome(admit_authn_context(scene.corp(), class)));
+        assert_eq!(outcomes, ["ok", "authn_context_mismatch", "authn_context_mismatch"]);
+    }
+}

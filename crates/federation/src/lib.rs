@@ -32,6 +32,8 @@ mod reply;
 mod report;
 mod request;
 pub mod response;
+#[cfg(test)]
+mod scene;
 mod session;
 mod status;
 mod tokens;

@@ -40,3 +40,69 @@ pub(crate) fn session_fits(context: &Context<'_>, active: &ActiveSession, login:
         && (is_for_service_provider || meets_context(context.tenant, options, class))
         && unmet_demand(context, &login.destination, options, &login.scoping, active).is_none()
 }
+
+#[cfg(test)]
+mod tests {
+    use samlgate_protocol::{Comparison, RequestedContext};
+
+    use super::*;
+    use crate::scene::{MFA, PASSWORD, Scene};
+
+    /// Whether alice's password login of a minute ago answers a login with this `change`.
+    async fn fits(change: impl FnOnce(&mut Login)) -> bool {
+        let mut scene = Scene::new();
+        let active = scene.log_in("alice@acme.example").await;
+        scene.wait(60);
+        let context = scene.context();
+        let mut login = Login::new(&context, Destination::Page { url: None, relay_state: None });
+        change(&mut login);
+        session_fits(&context, &active, &login)
+    }
+
+    #[tokio::test]
+    async fn a_session_answers_unless_a_fresh_login_is_demanded() {
+        assert!(fits(|_| {}).await);
+        assert!(!fits(|login| login.options.force_authn = true).await);
+    }
+
+    #[tokio::test]
+    async fn a_session_must_be_young_enough() {
+        for (seconds, expected) in [(60, true), (59, false), (0, false)] {
+            assert_eq!(fits(|login| login.max_age = Some(seconds)).await, expected, "{seconds}");
+        }
+    }
+
+    #[tokio::test]
+    async fn a_session_must_be_of_the_partner_and_user_that_are_asked_for() {
+        for (partner, expected) in [("corp", true), ("contractor", false), ("nobody", false)] {
+            assert_eq!(
+                fits(|login| login.partner = Some(partner.into())).await,
+                expected,
+                "{partner}"
+            );
+        }
+        for (user, expected) in [("Alice@acme.example", true), ("bob@acme.example", false)] {
+            let ask = |login: &mut Login| login.options.requested_user_name = Some(user.into());
+            assert_eq!(fits(ask).await, expected, "{user}");
+        }
+    }
+
+    #[tokio::test]
+    async fn a_session_must_be_known_to_be_strong_enough() {
+        use Comparison::{Better, Exact, Maximum, Minimum};
+        for (comparison, class, expected) in [
+            (Exact, PASSWORD, true),
+            (Exact, MFA, false),
+            (Minimum, PASSWORD, true),
+            (Minimum, MFA, false),
+            (Minimum, "urn:unranked", false),
+            (Better, PASSWORD, false),
+            (Maximum, MFA, true),
+            (Maximum, "urn:unranked", false),
+        ] {
+            let wanted = RequestedContext { classes: vec![class.into()], comparison };
+            let found = fits(|login| login.options.authn_context = Some(wanted)).await;
+            assert_eq!(found, expected, "{comparison:?} {class}");
+        }
+    }
+}

@@ -148,3 +148,55 @@ async fn records_with_ids(context: &Context<'_>, ids: Vec<String>) -> Result<Vec
     }
     Ok(records)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use samlgate_config::Generation;
+
+    use super::*;
+    use crate::scene::{Scene, outcome};
+
+    fn revoke_corp(scene: &mut Scene) {
+        let later = scene.corp().partner.generation().next(scene.federation.now());
+        *scene.corp() = scene.corp().clone().with_generation(later);
+    }
+
+    #[tokio::test]
+    async fn an_expired_session_is_kept_for_a_logout_and_serves_nothing() {
+        let mut scene = Scene::new();
+        let mut authentication = scene.authentication("alice");
+        authentication.not_on_or_after = Some(scene.federation.now() + Duration::from_secs(300));
+        let id = scene.log_in_with(authentication, None).await.session.id;
+        scene.wait(299);
+        assert_eq!(outcome(live_session(&scene.context(), &id).await), "ok");
+        scene.wait(1);
+        assert_eq!(outcome(live_session(&scene.context(), &id).await), "session_ended");
+        assert!(browser_session(&scene.context()).await.unwrap().is_none());
+        assert_eq!(browser_record(&scene.context()).await.unwrap().unwrap().record.id, id);
+        scene.wait(8 * 3600);
+        assert!(browser_record(&scene.context()).await.unwrap().is_none());
+    }
+
+    #[tokio::test]
+    async fn a_revoked_session_does_not_go_on_at_the_next_login() {
+        let mut scene = Scene::new();
+        let first = scene.log_in("alice").await.session.id;
+        assert_eq!(scene.log_in("alice").await.session.id, first);
+        revoke_corp(&mut scene);
+        let second = scene.log_in("alice").await.session.id;
+        assert_eq!(outcome(live_session(&scene.context(), &first).await), "session_ended");
+        assert_eq!(outcome(live_session(&scene.context(), &second).await), "ok");
+        revoke_corp(&mut scene);
+        assert_eq!(outcome(live_session(&scene.context(), &second).await), "session_ended");
+    }
+
+    #[tokio::test]
+    async fn a_partner_that_takes_no_part_revokes_nothing() {
+        let mut scene = Scene::new();
+        let id = scene.log_in("alice").await.session.id;
+        *scene.wiki() = scene.wiki().clone().with_generation(Generation::from(1));
+        assert_eq!(outcome(live_session(&scene.context(), &id).await), "ok");
+    }
+}

@@ -59,6 +59,9 @@ fn federation(settings: &Settings, public_url: PublicUrl, database: &Database) -
     options.keyring = database.keyring().clone();
     options.limits = settings.message_limits;
     options.max_relay_state_bytes = settings.max_relay_state_bytes;
+    // Half the cores, so that large messages leave the rest to ordinary logins.
+    options.large_message_threads =
+        std::thread::available_parallelism().map_or(1, usize::from).div_ceil(2);
     options.session_store = settings.session_store;
 
     let source = DatabaseSource { database: database.clone(), public_url };

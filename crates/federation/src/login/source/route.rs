@@ -101,3 +101,49 @@ fn narrow(
     candidates.retain(|found| !any || fits(found));
     any
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scene::Scene;
+
+    fn route(scene: &mut Scene, change: impl FnOnce(&mut Login)) -> String {
+        let context = scene.context();
+        let mut login = Login::new(&context, Destination::Page { url: None, relay_state: None });
+        change(&mut login);
+        match route_login(&context, &login) {
+            Ok(Route::Source(LoginSource::Saml(provider))) => provider.partner.name().into(),
+            Ok(Route::Source(LoginSource::OwnLogin(_))) => "own login".into(),
+            Ok(Route::Choice(candidates)) => format!("a choice of {}", candidates.len()),
+            Ok(Route::Refused(status)) => status.sub_code.unwrap().rsplit(':').take(1).collect(),
+            Err(fault) => fault.code().name.into(),
+        }
+    }
+
+    #[test]
+    fn the_user_chooses_unless_something_else_decides() {
+        let mut scene = Scene::new();
+        scene.corp().role.domains = vec!["acme.example".into()];
+        let hint = |name: &'static str| {
+            |login: &mut Login| login.options.requested_user_name = Some(name.into())
+        };
+        assert_eq!(route(&mut scene, |_| {}), "a choice of 2");
+        assert_eq!(route(&mut scene, |login| login.options.is_passive = true), "NoPassive");
+        assert_eq!(route(&mut scene, hint("alice@acme.example")), "corp");
+        assert_eq!(route(&mut scene, hint("bob@elsewhere.example")), "contractor");
+        scene.tenant.settings.login_url = Some("https://app.example/login".into());
+        assert_eq!(route(&mut scene, hint("alice@acme.example")), "corp");
+        assert_eq!(route(&mut scene, |_| {}), "own login");
+    }
+
+    #[test]
+    fn a_disabled_partner_is_neither_offered_nor_reached_by_name() {
+        let mut scene = Scene::new();
+        scene.corp().partner.settings.enabled = false;
+        assert_eq!(route(&mut scene, |_| {}), "contractor");
+        assert_eq!(
+            route(&mut scene, |login| login.partner = Some("corp".into())),
+            "partner_disabled"
+        );
+    }
+}

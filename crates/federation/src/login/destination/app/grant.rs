@@ -186,3 +186,60 @@ fn check_redemption(grant: &Grant, redemption: &Redemption<'_>) -> Result<(), Fa
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use samlgate_config::{AppSettings, ClientSecrets};
+
+    use super::*;
+    use crate::scene::{Scene, outcome};
+
+    const CALLBACK: &str = "https://app.example/callback";
+    /// The example of RFC 7636 appendix B.
+    const VERIFIER: &str = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
+    const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
+
+    fn app() -> App {
+        let mut settings = AppSettings::default();
+        settings.redirect_uris = vec![CALLBACK.into()];
+        App { uid: "app".into(), settings, secrets: ClientSecrets::default() }
+    }
+
+    #[test]
+    fn only_a_registered_redirect_uri_makes_a_request() {
+        let outcomes = [CALLBACK, "https://app.example/callback/", "https://APP.example/callback"]
+            .map(|uri| outcome(AppRequest::new(&app(), uri)));
+        assert_eq!(outcomes, ["ok", "url_not_allowed", "url_not_allowed"]);
+    }
+
+    #[test]
+    fn a_code_needs_its_redirect_uri_and_exactly_the_verifier_that_was_announced() {
+        let app = app();
+        let identity = Scene::new().authentication("alice").identity;
+        for (challenge, redirect_uri, code_verifier, is_used, expected) in [
+            (Some(CHALLENGE), Some(CALLBACK), Some(VERIFIER), false, "ok"),
+            (None, Some(CALLBACK), None, false, "ok"),
+            (None, Some(CALLBACK), None, true, "grant_invalid"),
+            (None, None, None, false, "grant_invalid"),
+            (None, Some(CALLBACK), Some(VERIFIER), false, "grant_invalid"),
+            (Some(CHALLENGE), Some(CALLBACK), None, false, "grant_invalid"),
+            (Some(CHALLENGE), Some(CALLBACK), Some(CHALLENGE), false, "grant_invalid"),
+        ] {
+            let mut request = AppRequest::new(&app, CALLBACK).unwrap();
+            request.code_challenge = challenge.map(str::to_owned);
+            let grant = Grant {
+                request,
+                session_id: String::new(),
+                identity: identity.clone(),
+                token_hash: is_used.then(String::new),
+                app_generation: Generation::default(),
+            };
+            let redemption = Redemption { app: &app, code: "", redirect_uri, code_verifier };
+            assert_eq!(
+                outcome(check_redemption(&grant, &redemption)),
+                expected,
+                "{challenge:?} {redemption:?}"
+            );
+        }
+    }
+}
