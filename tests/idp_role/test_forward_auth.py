@@ -294,10 +294,14 @@ def test_the_gate_and_a_logout_stop_the_next_request(gateway, tenant, browser, c
     gateway.admin.patch(corp.path, enabled=False)
     assert needs_login(browser, site.url)
     gateway.admin.patch(corp.path, enabled=True)
+    assert needs_login(browser, site.url)
+    corp.sign_in(browser, site.url)
     for change in [{"enabled": False}, {"enabled": True, "allowed_return_urls": []}]:
         tenant.update(**change)
         assert browser.step(site.url).status == 403
     tenant.update(allowed_return_urls=[site.url])
+    assert needs_login(browser, site.url)
+    corp.sign_in(browser, site.url)
     assert browser.step(site.url).status == 200
     gateway.admin.delete(f"{tenant.path}/sessions?user=alice@acme.example")
     assert needs_login(browser, site.url)

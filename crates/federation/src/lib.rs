@@ -34,6 +34,7 @@ mod request;
 pub mod response;
 #[cfg(test)]
 mod scene;
+mod selection;
 mod session;
 mod status;
 mod tokens;
@@ -53,8 +54,9 @@ pub use outbound::{Fetched, Outbound, OutboundPolicy, TlsOptions};
 pub use post_form::{PostFormRenderer, StandardPostForm};
 pub use reply::{Choice, Chooser, ErrorPage, PostForm, Reply};
 pub use report::{DestinationName, FlowKind, Observer, Outcome, Report, Step};
-pub use request::{SamlRequest, Selection};
+pub use request::SamlRequest;
 pub use response::Response;
+pub use selection::Selection;
 pub use session::listing::SessionSummary;
 pub use status::SsoStatus;
 pub use visit::Visit;

@@ -1,20 +1,11 @@
-//! An HTTP request to a SAML endpoint, and which tenant it is for.
-
-use std::sync::Arc;
+//! An HTTP request to a SAML endpoint.
 
 use http::Method;
 use http::header::CONTENT_TYPE;
 use http::request::Parts;
-use samlgate_config::{Tenant, TenantName};
+
 use samlgate_protocol::binding::Parameters;
 use samlgate_protocol::{Fault, codes as saml_codes};
-
-use crate::browser::Browser;
-use crate::codes;
-use crate::federation::Federation;
-use crate::transport::handle::tenant_of_relay_state;
-
-const CONFIGURATION_ID: &str = "ConfigurationID";
 
 /// The path, parameters and body of a request.
 #[derive(Clone, Debug)]
@@ -60,94 +51,5 @@ impl SamlRequest {
     /// By the tenant's own name for it, or by the usual one.
     pub fn either(&self, own: &str, usual: &str) -> Option<&str> {
         self.get(own).or(self.get(usual))
-    }
-}
-
-/// What names a tenant beside a request's own parameters.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Selection<'a> {
-    /// From the path, or from the application.
-    pub id: Option<&'a str>,
-    /// Without a port, in lower case. It is only looked up; no URL is built from it.
-    pub host: Option<&'a str>,
-    /// For when nothing else does.
-    pub default: Option<&'a str>,
-}
-
-impl Federation {
-    /// The tenant that is named outright; else that of the browser's pending flow or SSO session;
-    /// else the default one; else the only one.
-    pub async fn select(
-        &self,
-        selection: Selection<'_>,
-        request: &SamlRequest,
-        browser: &Browser,
-    ) -> Result<Arc<Tenant>, Fault> {
-        let named =
-            [selection.id, request.query.get(CONFIGURATION_ID), request.get(CONFIGURATION_ID)];
-        let tenant = match self.named_tenant(named, selection.host).await? {
-            Some(tenant) => tenant,
-            None => self.implied_tenant(selection.default, request, browser).await?,
-        };
-        match request.query.get(&tenant.settings.parameter_names.configuration_id) {
-            Some(other) if other != tenant.id() => {
-                Err(Fault::mismatch(codes::TENANT_CONFLICT, tenant.id(), other))
-            }
-            _ => Ok(tenant),
-        }
-    }
-
-    /// The tenant that `ids` and `host` name, if they name any. They must agree.
-    pub async fn named_tenant<const N: usize>(
-        &self,
-        ids: [Option<&str>; N],
-        host: Option<&str>,
-    ) -> Result<Option<Arc<Tenant>>, Fault> {
-        let mut ids: Vec<String> = ids.into_iter().flatten().map(str::to_owned).collect();
-        let is_name = |host: &&str| {
-            host.contains(|found: char| found.is_ascii_alphabetic()) && !host.starts_with('[')
-        };
-        if let Some(host) =
-            host.filter(|host| *host != self.options.public_url.host()).filter(is_name)
-        {
-            ids.extend(self.resolver.tenant_id(TenantName::Host(host.to_owned())).await?);
-        }
-        ids.dedup();
-        match ids.as_slice() {
-            [] => Ok(None),
-            [id] => self.tenant(id).await.map(Some),
-            [first, other, ..] => Err(Fault::mismatch(codes::TENANT_CONFLICT, first, other)),
-        }
-    }
-
-    async fn implied_tenant(
-        &self,
-        default: Option<&str>,
-        request: &SamlRequest,
-        browser: &Browser,
-    ) -> Result<Arc<Tenant>, Fault> {
-        // A tenant may have given ConfigurationID another name.
-        for (name, value) in request.query.iter().take(8) {
-            let is_named = |tenant: &Arc<Tenant>| {
-                tenant.settings.parameter_names.configuration_id.eq_ignore_ascii_case(name)
-            };
-            if let Some(tenant) = self.resolver.tenant(value).await?.filter(is_named) {
-                return Ok(tenant);
-            }
-        }
-        for id in
-            [request.get("RelayState").and_then(tenant_of_relay_state), browser.likely_tenant()]
-                .into_iter()
-                .flatten()
-        {
-            if let Some(tenant) = self.resolver.tenant(id).await? {
-                return Ok(tenant);
-            }
-        }
-        let id = match default {
-            Some(id) => Some(id.to_owned()),
-            None => self.resolver.tenant_id(TenantName::Only).await?,
-        };
-        self.tenant(&id.ok_or(codes::TENANT_REQUIRED)?).await
     }
 }

@@ -20,8 +20,9 @@ use crate::login::failure::Failure;
 use crate::next::{Next, Turn};
 use crate::render::{answer_of_hook, render_reply};
 use crate::reply::Reply;
-use crate::request::{SamlRequest, Selection};
+use crate::request::SamlRequest;
 use crate::response::{self, Response};
+use crate::selection::Selection;
 use crate::status::{SsoStatus, sso_status};
 
 /// What came of a flow: an answer to send, or the application's turn.
