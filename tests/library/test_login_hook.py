@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler
 
 import pytest
@@ -11,6 +12,7 @@ from joserfc.jwk import KeySet
 from onboarding import error_code
 from peers.scripted_idp import ScriptedIdp
 from peers.thread_server import ThreadServer
+from waiting import eventually
 
 
 class Hook(ThreadServer):
@@ -146,3 +148,13 @@ def test_a_bad_setting_names_its_field(gateway, tenant, settings, field):
     headers = {"Content-Type": "application/merge-patch+json"}
     answer = gateway.admin.request("PATCH", tenant.path, headers, json={"login_hook": settings})
     assert (answer.status_code, field in answer.text) == (422, True)
+
+
+def test_revoking_sessions_stops_a_login_that_waits_for_the_hook(gateway, tenant, hook, log_in):
+    hook.may_answer.clear()
+    with ThreadPoolExecutor(1) as pool:
+        page = pool.submit(log_in)
+        eventually(lambda: hook.calls)
+        gateway.admin.post(f"{tenant.path}/revoke-sessions")
+        hook.may_answer.set()
+    assert error_code(page.result()) == "session_ended"

@@ -135,6 +135,7 @@ def test_wrong_client_secrets_are_limited_and_right_ones_are_not(customer, brows
     [
         ("AssertionConsumerService", "form"),
         ("AssertionConsumerService", "repeated parameter"),
+        ("AssertionConsumerService", "handle"),
         ("SingleLogoutService", "query"),
         ("SingleLogoutService", "form"),
         ("SingleLogoutService", "soap"),
@@ -148,6 +149,8 @@ def test_failed_messages_are_limited_at_every_endpoint(customer, browser, endpoi
         if way == "soap":
             headers = {"Content-Type": "text/xml"}
             return browser.session.post(url, envelope(unsigned), headers=headers).status_code
+        if way == "handle":
+            return browser.step(f"{url}?Resume=unknown").status
         if way == "repeated parameter":
             return browser.step(f"{url}?SAMLResponse=a&SAMLResponse=b").status
         return browser.step(

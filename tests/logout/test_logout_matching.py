@@ -67,6 +67,29 @@ def test_a_name_that_is_spelt_otherwise_is_found_without_a_cookie(tenant, idp, s
     assert (initiator.heard("LogoutResponse")[0].status, sessions(tenant)) == (["Success"], [])
 
 
+@pytest.mark.parametrize(
+    ("at_login", "at_logout"),
+    [("Bob@acme.example", BOB), (BOB, "Bob@acme.example"), ("Bob@acme.example", BOB.upper())],
+)
+def test_an_address_is_found_in_any_case_whatever_the_email_attribute(
+    partners, tenant, idp, at_login, at_logout
+):
+    log_in_elsewhere(idp, partners.sp(), name_id=at_login, attributes={"mail": ["b@other.example"]})
+    request = idp.logout_request(name_id=at_logout, session_indexes=[])
+    idp.call(idp.endpoint("SingleLogoutService", saml.SOAP), request)
+    assert sessions(tenant, at_login) == []
+
+
+def test_the_browsers_earlier_session_stays_if_the_partner_is_not_in_it(
+    partners, tenant, browser, idp, sp
+):
+    del browser.cookies["saml-session"]
+    other, idp.login = partners.sp("other"), {"name_id": BOB, "attributes": {}}
+    log_in(browser, other)
+    follow(browser, other.start_logout(**OPAQUE, session_indexes=[]))
+    assert (len(sessions(tenant)), sessions(tenant, BOB)) == (1, [])
+
+
 def test_an_index_ends_only_its_own_session(tenant, idp, sp):
     log_in_elsewhere(idp, sp, session_index="_other")
     request = idp.logout_request(**OPAQUE, session_indexes=["_other"])

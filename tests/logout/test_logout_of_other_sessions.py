@@ -160,6 +160,15 @@ def test_a_logout_ends_the_sessions_of_both_tabs(gateway, tenant, browser, idp, 
     assert statuses == [401, 401, 200]
 
 
+def test_a_later_login_under_a_new_flow_cookie_keeps_the_tabs_together(tenant, browser, idp, app):
+    two_tabs(browser, tenant, idp, app, {})
+    for name in [cookie.name for cookie in browser.cookies if "-flow-" in cookie.name]:
+        del browser.cookies[name]
+    tokens = tokens_at(app, browser.open(app.login_url(tenant=tenant.id, prompt="login")))
+    follow(browser, logout_url(app, tokens))
+    assert sessions(tenant) == []
+
+
 def test_a_logout_in_the_browser_ends_another_users_tab_too(tenant, browser, idp, app):
     tokens = two_tabs(browser, tenant, idp, app, {"name_id": BOB, "attributes": {}})
     follow(browser, logout_url(app, tokens[1]))

@@ -72,6 +72,12 @@ def test_no_spelling_of_a_foreign_domain_gets_through(acme, foreign, browser, fo
     assert email_claims(acme, browser, **response) == (None, None)
 
 
+@pytest.mark.parametrize("look_alike", ["ex\u00e1mple", "exam\u0440le"])
+def test_a_look_alike_of_a_foreign_domain_is_withheld(acme, foreign, browser, look_alike):
+    email = f"boss@{foreign.replace('example', look_alike)}"
+    assert email_claims(acme, browser, attributes={"mail": [email]}) == (None, None)
+
+
 def test_a_tenants_own_domain_below_anothers_is_its_own(acme, foreign, browser):
     email = f"boss@branch.{foreign}"
     assert email_claims(acme, browser, attributes={"mail": [email]}) == (email, True)

@@ -1,6 +1,7 @@
 """`max_age` and `prompt=select_account`."""
 
-from datetime import timedelta
+import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -49,6 +50,15 @@ def test_an_identity_provider_that_ignores_force_authn_gives_no_code(customer, b
     assert answer["error"] == "access_denied"
     assert finished_record(customer.tenant)["error_code"] == "authentication_stale"
     assert browser.open(customer.tenant.url("Status")).json()["signed_on"] is False
+
+
+def test_a_login_from_before_the_second_request_is_not_fresh(acme, browser):
+    asked = acme.start(browser, max_age="1")
+    instant = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    time.sleep(2.1)
+    again = browser.open(acme.idp.respond(asked, authn_instant=instant)).next
+    page = browser.open(acme.idp.respond(again, authn_instant=instant))
+    assert acme.app.answer(page)["error"] == "access_denied"
 
 
 def test_an_age_of_zero_is_forced_at_once(acme, browser):

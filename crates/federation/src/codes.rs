@@ -94,6 +94,9 @@ samlgate_protocol::error_codes! {
     GRANT_INVALID "grant_invalid"
         "The code or token is unknown, expired, spent or meant for another client."
         "Redeem a code once, within a minute, with the same `redirect_uri` and the right `code_verifier`.";
+    LARGE_MESSAGES_BUSY "large_messages_busy"
+        "Too many large messages for this tenant are waiting."
+        "Try again in a moment. If it is no flood, have the partner send fewer attributes, or add a node.";
     OUTBOUND_BLOCKED "outbound_blocked"
         "The URL leads to an address that is not public."
         "Use a public URL, or have the operator add the range to `SAMLGATE_OUTBOUND_ALLOW`.";

@@ -23,6 +23,8 @@ pub(crate) struct Context<'a> {
     pub(crate) now: Timestamp,
     /// The ID that this request is reported under. A later step of a flow takes that of its first.
     pub(crate) reference: String,
+    /// Whether a message was refused although its flow answered, as with a SOAP fault.
+    pub(crate) has_refused_message: bool,
     /// For the observers. Flows write it, and never read it.
     pub(crate) report: Report,
 }
@@ -43,6 +45,7 @@ impl<'a> Context<'a> {
             flows: TenantFlows::new(&*federation.flows, &federation.special_stores, tenant, now),
             now,
             reference: federation.new_reference(),
+            has_refused_message: false,
             report: Report::new(tenant, now),
         }
     }

@@ -48,7 +48,7 @@ pub(crate) async fn receive_request(
         Some(body) => {
             let queue = context.large_message_queue();
             let answer = Box::pin(receive_soap(context, endpoint, body, &arrived_at));
-            Ok(Next::Reply(queue.run(body.len(), answer).await?))
+            Ok(Next::Reply(queue.run(body.len(), answer).await??))
         }
         None if endpoint == Endpoint::ArtifactResolutionService => {
             let expected = "a SOAP request as text/xml";
@@ -85,7 +85,7 @@ async fn receive_in_browser(
         };
         route_message(context, endpoint, request, received, arrived_at).await
     });
-    queue.run(bytes, work).await
+    queue.run(bytes, work).await?
 }
 
 async fn route_message(
@@ -136,6 +136,7 @@ async fn receive_soap(
         Ok(message) => (soap::encode(message)?, false),
         Err(Unopened { code, fault }) => {
             let text = format!("{} (reference {})", fault.public_code().name, context.reference);
+            context.has_refused_message = !fault.is(samlgate_config::codes::STORE_UNAVAILABLE);
             context.record_failure(fault);
             (soap::encode_fault(code, &text)?, true)
         }
@@ -181,6 +182,7 @@ async fn answer_soap(
         "RequestDenied",
         &format!("{} (reference {})", fault.public_code().name, context.reference),
     );
+    context.has_refused_message = true;
     context.record_failure(fault);
     let partner =
         context.tenant.partners().find(|partner| Some(partner.entity_id()) == issuer.as_deref());

@@ -9,13 +9,18 @@ use std::task::Poll;
 use std::time::Duration;
 
 use moka::sync::Cache;
+use samlgate_protocol::Fault;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::Semaphore;
+
+use crate::codes;
 
 /// Up to this size, after inflating, a message takes a few milliseconds at most.
 pub(crate) const LARGE_BYTES: usize = 64 << 10;
 /// Further ones wait before they are inflated, so they hold no more memory than was sent.
 const IN_PROGRESS_PER_TENANT: usize = 4;
+/// With those in progress. Each counts among its tenant's requests, and must leave room for logins.
+const QUEUED_PER_TENANT: usize = 24;
 
 thread_local! {
     /// Set while this thread works on a large message. Work inside that must not queue behind it.
@@ -25,7 +30,12 @@ thread_local! {
 pub(crate) struct LargeMessages {
     /// `None` leaves the work on the caller's thread.
     threads: Option<Semaphore>,
-    by_tenant: Cache<String, Arc<Semaphore>>,
+    by_tenant: Cache<String, Arc<Permits>>,
+}
+
+struct Permits {
+    queued: Semaphore,
+    in_progress: Semaphore,
 }
 
 impl LargeMessages {
@@ -52,15 +62,19 @@ pub(crate) struct TenantQueue<'a> {
 
 impl TenantQueue<'_> {
     /// Runs `work`, which reads a message of this many `bytes`.
-    pub(crate) async fn run<F: Future>(self, bytes: usize, work: F) -> F::Output {
+    pub(crate) async fn run<F: Future>(self, bytes: usize, work: F) -> Result<F::Output, Fault> {
         if bytes <= LARGE_BYTES || IS_WORKING.get() {
-            return work.await;
+            return Ok(work.await);
         }
-        let queue = self
-            .all
-            .by_tenant
-            .get_with_by_ref(self.tenant_uid, || Arc::new(Semaphore::new(IN_PROGRESS_PER_TENANT)));
-        let _in_progress = queue.acquire().await;
+        let new = || {
+            Arc::new(Permits {
+                queued: Semaphore::new(QUEUED_PER_TENANT),
+                in_progress: Semaphore::new(IN_PROGRESS_PER_TENANT),
+            })
+        };
+        let permits = self.all.by_tenant.get_with_by_ref(self.tenant_uid, new);
+        let _queued = permits.queued.try_acquire().map_err(|_| codes::LARGE_MESSAGES_BUSY)?;
+        let _in_progress = permits.in_progress.acquire().await;
         // A thread is held only while the work computes, and not while it waits for a store or a partner.
         let mut work = pin!(work);
         loop {
@@ -73,7 +87,7 @@ impl TenantQueue<'_> {
                 poll_fn(|task| Poll::Ready(compute(has_thread, || work.as_mut().poll(task)))).await;
             drop(thread);
             match poll {
-                Poll::Ready(output) => return output,
+                Poll::Ready(output) => return Ok(output),
                 Poll::Pending => until_woken().await,
             }
         }
@@ -113,6 +127,7 @@ mod tests {
     use std::sync::atomic::Ordering::SeqCst;
     use std::sync::mpsc;
 
+    use futures_util::FutureExt;
     use tokio::sync::oneshot;
 
     use super::*;
@@ -128,7 +143,7 @@ mod tests {
             receiver.recv_timeout(PATIENCE)
         };
         let large = tokio::spawn(async { LargeMessages::new(1).of("a").run(LARGE, work).await });
-        assert_eq!(large.await.unwrap(), Ok("served"));
+        assert_eq!(large.await.unwrap(), Ok(Ok("served")));
     }
 
     #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
@@ -144,7 +159,7 @@ mod tests {
                     computing.fetch_sub(1, SeqCst);
                     others
                 };
-                messages.of(&tenant.to_string()).run(LARGE, work).await
+                messages.of(&tenant.to_string()).run(LARGE, work).await.unwrap()
             })
         });
         let others = futures_util::future::try_join_all(tasks).await.unwrap();
@@ -153,8 +168,6 @@ mod tests {
 
     #[tokio::test]
     async fn a_tenant_at_its_limit_holds_up_only_its_own_large_messages() {
-        use futures_util::FutureExt;
-
         let messages = LargeMessages::new(1);
         let mut waiting = Vec::new();
         for _ in 0..IN_PROGRESS_PER_TENANT {
@@ -171,7 +184,7 @@ mod tests {
         );
         let (sender, slow) = waiting.remove(0);
         sender.send(()).unwrap();
-        assert_eq!(slow.await, Ok(()));
+        assert_eq!(slow.await, Ok(Ok(())));
         assert!(finishes("a", LARGE));
     }
 
@@ -180,6 +193,17 @@ mod tests {
         let messages = LargeMessages::new(1);
         let nested =
             messages.of("a").run(LARGE, messages.of("a").run(LARGE, tokio::task::yield_now()));
-        assert_eq!(tokio::time::timeout(PATIENCE, nested).await, Ok(()));
+        assert_eq!(tokio::time::timeout(PATIENCE, nested).await, Ok(Ok(Ok(()))));
+    }
+
+    #[tokio::test]
+    async fn a_full_queue_refuses_at_once() {
+        let messages = LargeMessages::new(1);
+        let endless = || Box::pin(messages.of("a").run(LARGE, std::future::pending::<()>()));
+        let mut queued: Vec<_> = (0..QUEUED_PER_TENANT).map(|_| endless()).collect();
+        assert!(queued.iter_mut().all(|waiting| waiting.now_or_never().is_none()));
+        assert_eq!(endless().await, Err(codes::LARGE_MESSAGES_BUSY.into()));
+        queued.pop();
+        assert!(endless().now_or_never().is_none());
     }
 }

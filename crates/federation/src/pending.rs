@@ -6,6 +6,7 @@ use crate::context::Context;
 
 const PENDING: &str = "-pending";
 const PENDING_MEMORY: Duration = Duration::from_secs(1200);
+
 /// What a pending flow is waiting on. The letter stands before its handle in the cookie.
 #[derive(Clone, Copy)]
 #[repr(u8)]

@@ -3,7 +3,6 @@
 use http::Method;
 use http::header::CONTENT_TYPE;
 use http::request::Parts;
-
 use samlgate_protocol::binding::Parameters;
 use samlgate_protocol::{Fault, codes as saml_codes};
 

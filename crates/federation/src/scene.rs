@@ -15,6 +15,7 @@ use crate::browser::Browser;
 use crate::context::Context;
 use crate::federation::{Federation, Options};
 use crate::gate::Source;
+use crate::generations::Generations;
 use crate::host::Host;
 use crate::session::active::{ActiveSession, Authentication, open_session, save_session};
 use crate::session::record::Participant;
@@ -92,6 +93,8 @@ impl Scene {
 
     /// A password login at `corp`, just now.
     pub(crate) fn authentication(&self, user: &str) -> Authentication {
+        let mut generations = Generations::default();
+        generations.add(&self.tenant.identity_providers[0].partner);
         Authentication {
             source: Source::IdentityProvider("corp".into()),
             identity: Identity {
@@ -110,6 +113,7 @@ impl Scene {
             upstream: Some(participant("corp", user, &format!("index-of-{user}"))),
             not_on_or_after: None,
             has_instant: true,
+            generations,
         }
     }
 

@@ -151,7 +151,9 @@ pub(crate) fn status_of(code: &ErrorCode) -> StatusCode {
         "method_wrong" => StatusCode::METHOD_NOT_ALLOWED,
         "rate_limited" => StatusCode::TOO_MANY_REQUESTS,
         "stored_data_unreadable" => StatusCode::INTERNAL_SERVER_ERROR,
-        "store_unavailable" | "overloaded" => StatusCode::SERVICE_UNAVAILABLE,
+        "store_unavailable" | "overloaded" | "large_messages_busy" => {
+            StatusCode::SERVICE_UNAVAILABLE
+        }
         _ => StatusCode::BAD_REQUEST,
     }
 }

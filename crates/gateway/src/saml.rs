@@ -15,6 +15,7 @@ use samlgate_config::{Endpoint, RequestOptions, Tenant};
 use samlgate_federation::{
     Browser, BrowserLogout, Initiate, Reply, SamlRequest, Selection, Visit, codes as flow_codes,
 };
+use samlgate_protocol::binding::Parameters;
 use samlgate_protocol::binding::soap::{self, FaultCode};
 use samlgate_protocol::{Fault, RequestedContext};
 
@@ -28,12 +29,25 @@ const MESSAGE_PARAMETERS: [&str; 3] = ["SAMLRequest", "SAMLResponse", "SAMLart"]
 #[derive(Clone, Copy)]
 struct MessageRefused;
 
-/// Not an outage or a limit of ours, and not what comes of a valid message.
+/// Not an outage, and not another limit of ours. A flood of large messages ends at their queue.
 fn is_senders_fault(fault: &Fault) -> bool {
-    let of_others =
-        [codes::RATE_LIMITED, flow_codes::LOGOUT_PARTIAL, flow_codes::LOGIN_HOOK_FAILED];
-    !pages::status_of(fault.code()).is_server_error()
-        && !of_others.iter().any(|code| fault.is(code))
+    let is_ours = pages::status_of(fault.code()).is_server_error()
+        || fault.is(codes::RATE_LIMITED)
+        || fault.is(flow_codes::LOGIN_HOOK_FAILED);
+    !is_ours || fault.is(flow_codes::LARGE_MESSAGES_BUSY)
+}
+
+/// Whether a request brings a message, or goes on with a flow. Tenants choose their own paths, so
+/// this is decided before the endpoint is known.
+fn counts_as_message(path: &str, request: &HttpRequest) -> bool {
+    use Endpoint::{IdpMetadata, InitiateSingleSignOn, SpMetadata, Status};
+    let is_flow =
+        |endpoint| !matches!(endpoint, IdpMetadata | SpMetadata | Status | InitiateSingleSignOn);
+    let has_message =
+        |query: Parameters| MESSAGE_PARAMETERS.iter().any(|name| query.get(name).is_some());
+    request.is_post()
+        || Endpoint::at_usual_path(path).is_some_and(is_flow)
+        || request.query().map_or(true, has_message)
 }
 
 impl Gateway {
@@ -45,12 +59,7 @@ impl Gateway {
         browser: &mut Browser,
     ) -> Result<Response, Fault> {
         let body = request.message_body(&self.federation.options.limits).await;
-        // Tenants choose their paths, so what may be a message is known before the endpoint is.
-        let has_message = request.is_post()
-            || request.query().map_or(true, |query| {
-                MESSAGE_PARAMETERS.iter().any(|name| query.get(name).is_some())
-            });
-        let client = self.client(request).filter(|_| has_message);
+        let client = self.client(request).filter(|_| counts_as_message(path, request));
         let has_failed = |answer: &Result<Response, Fault>| match answer {
             Ok(response) => response.extensions().get::<MessageRefused>().is_some(),
             Err(fault) => is_senders_fault(fault),
@@ -126,7 +135,7 @@ impl Gateway {
         let _slot = self.admission.enter(&tenant, stage).await?;
         let result = self.run(&mut visit, &tenant, endpoint, &given, request).await;
         let is_refused =
-            result.as_ref().err().or(visit.reported_fault()).is_some_and(is_senders_fault);
+            result.as_ref().is_err_and(is_senders_fault) || visit.has_refused_message();
         let response = pages::respond(&tenant, visit.conclude(result).await);
         Ok((is_refused.then_some(Extension(MessageRefused)), response).into_response())
     }

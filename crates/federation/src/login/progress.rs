@@ -22,6 +22,7 @@ const MAX_KEPT_BYTES: usize = 16 << 10;
 pub(crate) struct Login {
     /// The reference that all its steps are reported under.
     pub(crate) id: String,
+    /// When it was last sent to a source. A fresh login is one from after that.
     pub(crate) started_at: Timestamp,
     first_span: Option<String>,
     pub(crate) destination: Destination,

@@ -42,8 +42,9 @@ pub(crate) async fn start_login(
 
 pub(super) async fn send_to_source(
     context: &mut Context<'_>,
-    login: Login,
+    mut login: Login,
 ) -> Result<Next, Failure> {
+    login.started_at = context.now;
     match route_login(context, &login)? {
         Route::Source(source) => Ok(ask_source(context, login, source).await?),
         Route::Choice(candidates) => {

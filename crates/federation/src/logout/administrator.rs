@@ -28,7 +28,8 @@ pub struct RevokedSessions {
     pub announced: u64,
     /// The participants of those sessions who could not be told.
     pub unreached: Vec<String>,
-    /// False if time ran out before all were announced. Calling again goes on with the rest.
+    /// False if time ran out before all were announced. Another call goes on with the rest, and
+    /// also ends the sessions that were opened meanwhile.
     pub complete: bool,
 }
 

@@ -20,6 +20,7 @@ use crate::transport::soap::call_soap;
 pub(crate) const TIME_LIMIT: Duration = Duration::from_secs(5);
 
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
+
 pub(crate) async fn soap_logout(
     context: &Context<'_>,
     partner: &Partner,
@@ -47,7 +48,7 @@ pub(crate) async fn soap_logout(
             &mut Checks::default(),
         )
     };
-    context.large_message_queue().run(answer.xml().len(), read).await
+    context.large_message_queue().run(answer.xml().len(), read).await?
 }
 
 /// OpenID Connect Back-Channel Logout.

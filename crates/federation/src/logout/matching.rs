@@ -7,7 +7,7 @@ use samlgate_config::{Partner, email_domain};
 use samlgate_protocol::{Fault, LogoutRequest, NameId};
 
 use crate::context::Context;
-use crate::session::find::{ids_under, records_of};
+use crate::session::find::{ids_under, records_named, records_under};
 use crate::session::record::{Session, SessionKey};
 
 /// Each is a look-up in the store.
@@ -22,7 +22,7 @@ pub(super) async fn find_sessions<'a>(
     senders: &[&'a Partner],
     request: &LogoutRequest,
 ) -> Result<Option<Match<'a>>, Fault> {
-    let named = records_of(context, &request.name_id.value).await?;
+    let named = candidates_named(context, &request.name_id.value).await?;
     if let Some(found) = match_by_name(senders, &named, request) {
         return Ok(Some(found));
     }
@@ -38,7 +38,19 @@ pub(super) async fn find_sessions<'a>(
     Ok(None)
 }
 
-pub(super) fn match_by_name<'a>(
+async fn candidates_named(context: &Context<'_>, name: &str) -> Result<Vec<Session>, Fault> {
+    let mut sessions = records_named(context, name).await?;
+    if name.contains('@') {
+        let folded = name.to_ascii_lowercase();
+        if folded != name {
+            sessions.extend(records_named(context, &folded).await?);
+        }
+        sessions.extend(records_under(context, &SessionKey::folded_address(name)).await?);
+    }
+    Ok(sessions)
+}
+
+fn match_by_name<'a>(
     senders: &[&'a Partner],
     sessions: &[Session],
     request: &LogoutRequest,

@@ -87,8 +87,9 @@ async fn log_out_in_browser(
         let own = browser_records(context).await?;
         let takes_part = |uid: &&String| own.iter().any(|session| session.has_partner(uid));
         if let Some(uid) = accepted.senders.iter().find(takes_part).cloned() {
+            let meant = own.into_iter().filter(|session| session.has_partner(&uid));
+            accepted.session_ids = meant.map(|session| session.id).collect();
             accepted.senders = vec![uid];
-            accepted.session_ids = own.into_iter().map(|session| session.id).collect();
             context.report.warnings.push("matched_by_browser");
         }
     }

@@ -77,6 +77,7 @@ async fn take_answer(
         Err(fault)
             if sent.in_frame || pending_logout_is_bound(context, &sent.logout_handle).await? =>
         {
+            context.has_refused_message = true;
             context.report.fault = Some(fault);
         }
         Err(fault) => return Err(fault),

@@ -19,6 +19,7 @@ use crate::tokens::id_token::{IdTokenHint, session_vouched_by};
 
 const CONFIRMATION: &str = "confirmation";
 const LOST_PARTICIPANTS: &str = "the participants of an earlier session";
+
 /// A logout that a browser asks for.
 #[derive(Clone, Debug)]
 pub struct BrowserLogout<'a> {

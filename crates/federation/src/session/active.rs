@@ -27,6 +27,8 @@ pub(crate) struct Authentication {
     pub(crate) not_on_or_after: Option<Timestamp>,
     /// False if the source did not say when the user authenticated, so that it is taken to be now.
     pub(crate) has_instant: bool,
+    /// As they were when the source answered.
+    pub(crate) generations: Generations,
 }
 
 /// A session that a login is being delivered from. Nothing is stored until [`save_session`].
@@ -72,8 +74,12 @@ pub(crate) async fn open_session(
     context: &mut Context<'_>,
     authentication: Authentication,
 ) -> Result<ActiveSession, Fault> {
-    let Authentication { source, identity, upstream, not_on_or_after, .. } = authentication;
-    let partner = admit_source(context, &source)?.map(|provider| &provider.partner);
+    let Authentication { source, identity, upstream, not_on_or_after, generations, .. } =
+        authentication;
+    // The login hook may have taken a while.
+    if generations.are_revoked(context, |_| false).await? {
+        return Err(codes::SESSION_ENDED.into());
+    }
     let longest =
         context.now + Duration::from_secs(context.tenant.settings.session_lifetime_seconds.into());
     // A session that ends at once must still carry this one login to its destination.
@@ -95,7 +101,7 @@ pub(crate) async fn open_session(
         launched_app: None,
         kept_until: (expires_at < longest).then_some(longest),
         successor: None,
-        generations: Generations::current(context, partner).await?,
+        generations,
         browsers: context.browser.bind_session(context.tenant.id()),
         has_back_channel: false,
         authn_context: None,

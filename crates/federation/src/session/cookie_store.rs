@@ -11,6 +11,7 @@ use crate::session::record::Session;
 
 /// With its name and attributes, a cookie must stay under 4096 bytes.
 const CHUNK_BYTES: usize = 3500;
+
 fn chunk_name(index: usize) -> String {
     format!("-data-{index}")
 }

@@ -134,7 +134,7 @@ pub(crate) async fn ids_under(
     context.flows.indexed::<SessionKey>(key.as_str()).await
 }
 
-pub(super) async fn records_under(
+pub(crate) async fn records_under(
     context: &Context<'_>,
     key: &SessionKey,
 ) -> Result<Vec<Session>, Fault> {

@@ -9,6 +9,8 @@ use crate::gate::Source;
 use crate::generations::Generations;
 
 pub(crate) const MAX_PARTICIPANTS: usize = 200;
+const MAX_BROWSER_HASHES: usize = 8;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Session {
     /// The `sid` claim. It is no secret: the cookie holds one beside it, new at every login.
@@ -126,22 +128,28 @@ impl Session {
             Participant::App { .. } => None,
         });
         let browsers = self.browsers.iter().map(|hash| SessionKey::browser(hash));
+        // One in lower case is found among the names already.
+        let has_capitals =
+            |name: &&str| name.contains('@') && name.bytes().any(|byte| byte.is_ascii_uppercase());
+        let addresses = self.name_ids().filter(has_capitals).map(SessionKey::folded_address);
         indexes
             .chain(browsers)
+            .chain(addresses)
             .chain(self.has_back_channel.then(SessionKey::back_channel))
             .collect()
     }
 
+    fn name_ids(&self) -> impl Iterator<Item = &str> {
+        self.participants.iter().filter_map(|participant| match participant {
+            Participant::Partner { name_id, .. } => Some(name_id.as_ref()?.value.as_str()),
+            Participant::App { .. } => None,
+        })
+    }
+
     /// The names that it can be found by without a cookie.
     pub(super) fn names(&self) -> Vec<&str> {
-        let name_ids = self.participants.iter().filter_map(|participant| match participant {
-            Participant::Partner { name_id, .. } => {
-                name_id.as_ref().map(|name_id| name_id.value.as_str())
-            }
-            Participant::App { .. } => None,
-        });
         let mut names: Vec<_> =
-            name_ids.chain([self.subject.as_str()]).chain(self.email.as_deref()).collect();
+            self.name_ids().chain([self.subject.as_str()]).chain(self.email.as_deref()).collect();
         names.sort_unstable();
         names.dedup();
         names
@@ -151,6 +159,14 @@ impl Session {
     pub(super) fn absorb(&mut self, other: &Self) -> Result<(), Fault> {
         self.generations.add_all(&other.generations);
         self.has_back_channel |= other.has_back_channel;
+        for hash in &other.browsers {
+            if !self.browsers.contains(hash) {
+                self.browsers.push(hash.clone());
+            }
+        }
+        // The oldest stay, since they tie it to the sessions that were opened beside it.
+        let surplus = self.browsers.len().saturating_sub(MAX_BROWSER_HASHES);
+        self.browsers.drain(..surplus);
         self.add(&other.participants)
     }
 
@@ -184,6 +200,11 @@ impl SessionKey {
         let index = index.trim();
         let is_shared = index.is_empty() || index.parse::<u16>().is_ok();
         (!is_shared).then(|| Self(format!("index\0{partner_uid}\0{index}")))
+    }
+
+    /// For a NameID that looks like an email address, in any letter case.
+    pub(crate) fn folded_address(address: &str) -> Self {
+        Self(format!("address\0{}", address.to_ascii_lowercase()))
     }
 
     pub(super) fn browser(hash: &str) -> Self {

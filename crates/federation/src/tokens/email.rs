@@ -70,5 +70,6 @@ async fn is_foreign(context: &Context<'_>, email: &str) -> Result<bool, Fault> {
             return Ok(owner != context.tenant.id());
         }
     }
-    Ok(false)
+    // An app's database may ignore accents, and so take `globéx.example` for another tenant's domain.
+    Ok(email.rsplit('@').next().is_some_and(|written| !written.is_ascii()))
 }

@@ -19,6 +19,7 @@ use crate::transport::soap::call_soap;
 
 const ARTIFACT_LIFETIME: Duration = Duration::from_secs(60);
 const RESOLVE_TIME_LIMIT: Duration = Duration::from_secs(5);
+
 /// A message, kept under its artifact together with its recipient's `uid`, so that no other
 /// partner can read or spend it.
 #[derive(Serialize, Deserialize)]
@@ -133,7 +134,7 @@ pub(crate) async fn resolve_artifact(
     context.step(Step::ArtifactResolved);
     let queue = context.large_message_queue();
     let open = async { open_artifact_response(context, partner, &answer, &request.header.id) };
-    queue.run(answer.xml().len(), open).await
+    queue.run(answer.xml().len(), open).await?
 }
 
 fn open_artifact_response(

@@ -1,6 +1,7 @@
 //! The handles by which an answer finds the request that we sent.
 
 const HANDLE_CHARACTERS: usize = 16;
+
 /// The part of one of our request IDs that its record is kept under. It is no secret, and the
 /// whole ID is compared later.
 pub(crate) fn handle_of_request(id: &str) -> &str {

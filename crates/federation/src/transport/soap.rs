@@ -45,8 +45,10 @@ pub(crate) async fn call_soap(
             .await
             .map(|answer| (answer.status, answer.body))?,
     };
-    let opened =
-        context.large_message_queue().run(body.len(), async { soap::decode(&body, limits) }).await;
+    let opened = context
+        .large_message_queue()
+        .run(body.len(), async { soap::decode(&body, limits) })
+        .await?;
     match (status, opened) {
         (200, Ok(mut received)) => {
             amend_incoming(context, &mut received);

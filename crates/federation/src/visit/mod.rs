@@ -70,10 +70,10 @@ impl Visit<'_> {
         sessions_of(&self.context, user).await
     }
 
-    /// Whether a flow has answered, and has reported a fault all the same, as with a SOAP request.
+    /// Whether a message was refused although its flow answered, as with a SOAP fault.
     #[doc(hidden)]
-    pub fn reported_fault(&self) -> Option<&Fault> {
-        self.context.report.fault.as_ref()
+    pub fn has_refused_message(&self) -> bool {
+        self.context.has_refused_message
     }
 
     /// Turns a fault into what the browser gets, and tells the log and the observers.

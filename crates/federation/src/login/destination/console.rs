@@ -16,6 +16,7 @@ use crate::session::active::{ActiveSession, save_session};
 use crate::session::find::live_session_for;
 
 const CODE_LIFETIME: Duration = Duration::from_secs(60);
+
 /// A login for the console, waiting to be collected by the browser that has the nonce.
 #[derive(Serialize, Deserialize)]
 struct ConsoleCode {

@@ -31,6 +31,7 @@ const CODE_LIFETIME: Duration = Duration::from_secs(60);
 const JWT_SECONDS: u32 = 60;
 const RELEASE: Release =
     Release { attributes: false, unverified_email: UnverifiedEmail::WithholdForeign };
+
 /// The page that a user wanted, and the hash of their nonce.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ProxyRequest {

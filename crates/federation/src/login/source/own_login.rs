@@ -30,6 +30,7 @@ use crate::session::active::Authentication;
 
 /// How far the application's clock may be behind.
 const SKEW: Duration = Duration::from_secs(180);
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Challenge {
     login: Login,
@@ -207,9 +208,10 @@ async fn use_verdict(
     }
     forget_pending(context, id);
     context.step(Step::ChallengeDecided);
+    let generations = Generations::current(context, None).await?;
     let verdict = verdict.map_err(|status| Refusal::of_source("the application", status));
     let verdict = verdict.and_then(|user| {
-        let authentication = application_authentication(context, user);
+        let authentication = application_authentication(context, user, generations);
         let earliest = login.started_at - SKEW;
         let instant = authentication.identity.authn_instant;
         if login.options.force_authn && instant < earliest {
@@ -238,7 +240,11 @@ async fn undecided_challenge(context: &Context<'_>, id: &str) -> Result<Stored<C
     stored.ok_or_else(|| codes::REQUEST_UNKNOWN.into())
 }
 
-fn application_authentication(context: &mut Context<'_>, user: ApplicationUser) -> Authentication {
+fn application_authentication(
+    context: &mut Context<'_>,
+    user: ApplicationUser,
+    generations: Generations,
+) -> Authentication {
     context.report.received =
         Some(Mappable { name_id: Some(user.user_id.clone()), attributes: user.attributes.clone() });
     let identity = Identity {
@@ -260,5 +266,6 @@ fn application_authentication(context: &mut Context<'_>, user: ApplicationUser) 
         upstream: None,
         not_on_or_after: None,
         has_instant: user.authn_instant.is_some(),
+        generations,
     }
 }

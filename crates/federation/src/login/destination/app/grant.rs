@@ -26,6 +26,7 @@ use crate::tokens::email::warn_if_withheld;
 use crate::tokens::id_token::sign_id_token;
 
 const CODE_LIFETIME: Duration = Duration::from_secs(60);
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Grant {
     request: AppRequest,

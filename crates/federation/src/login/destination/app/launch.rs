@@ -16,6 +16,7 @@ use crate::session::record::Session;
 
 /// How long an app has to follow up on a login that was sent to its `initiate_login_uri`.
 const LAUNCH_WINDOW: Duration = Duration::from_secs(120);
+
 /// OpenID Connect Core section 4. The RelayState is unverified, so it becomes
 /// `target_link_uri` only when it stays on the app's own origin.
 pub(crate) async fn launch_app(

@@ -17,6 +17,7 @@ use crate::gate::{admit_for_login, by_issuer};
 use crate::report::DestinationName;
 
 const REQUEST_LIFETIME: Duration = Duration::from_secs(15 * 60);
+
 /// Where and how a service provider is to be answered.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct SpRequest {

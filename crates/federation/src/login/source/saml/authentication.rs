@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::codes;
 use crate::context::Context;
 use crate::gate::{Source, admit_name_id};
+use crate::generations::Generations;
 use crate::login::source::saml::validate::Answer;
 use crate::refusal::Refusal;
 use crate::report::Step;
@@ -47,7 +48,8 @@ pub(crate) async fn verdict_on(
     if let Some(earliest) = earliest.filter(|earliest| statements.authn_instant < *earliest) {
         return Ok(Err(Refusal::stale(earliest, statements.authn_instant)));
     }
-    match authentication_of(context, provider, *statements) {
+    let generations = Generations::current(context, Some(&provider.partner)).await?;
+    match authentication_of(context, provider, *statements, generations) {
         Ok(authentication) => Ok(Ok(authentication)),
         Err(fault) => Refusal::if_denied(fault).map(Err),
     }
@@ -57,6 +59,7 @@ fn authentication_of(
     context: &mut Context<'_>,
     provider: &IdentityProvider,
     statements: Statements,
+    generations: Generations,
 ) -> Result<Authentication, Fault> {
     let partner = &provider.partner;
     let name_id = statements.name_id;
@@ -99,6 +102,7 @@ fn authentication_of(
         }),
         not_on_or_after: statements.session_not_on_or_after,
         has_instant: true,
+        generations,
     })
 }
 

@@ -27,6 +27,7 @@ use crate::transport::handle::{handle_of_relay_state, handle_of_request};
 use crate::transport::read::peek_unverified;
 
 const RESUME_LIFETIME: Duration = Duration::from_secs(60);
+
 /// A valid response whose browser has yet to show its cookie.
 #[derive(Serialize, Deserialize)]
 struct ParkedAnswer {

@@ -13,6 +13,7 @@ use crate::context::Context;
 /// The partner chooses how long an assertion is valid, and so how long its ID must be kept. This
 /// is the most that is granted.
 const MAX_ASSERTION_AGE: Duration = Duration::from_secs(24 * 3600);
+
 /// What a response that passed validation says.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Answer {
