@@ -41,6 +41,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.answers.append(status)
         self.send_response(status)
         self.send_header("ETag", etag)
+        if status == 302:
+            self.send_header("Location", "http://[not-a-url")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)

@@ -178,3 +178,14 @@ def test_pinning_a_key_or_picking_another_entity_reads_the_url_again(gateway, te
     assert problem(gateway.admin.request("PATCH", path, json=pinned))[1] == "signature_missing"
     partner = gateway.admin.patch(path, entity_id=OTHER.entity_id)
     assert partner["certificates"] == [OTHER.keys.certificate_pem]
+
+
+def test_a_setup_link_does_not_show_the_url_that_failed(gateway, tenant, server, browser):
+    assert add(tenant, server, metadata_url=f"{server.url}?key=s3cret", enabled=False).ok
+    server.status = 302
+    answer = gateway.admin.request("POST", f"{tenant.path}/identity-providers/corp/refresh")
+    assert "s3cret" in answer.json()["detail"]
+
+    page = browser.open(gateway.admin.post(f"{tenant.path}/setup-links", partner="corp")["url"])
+    assert "******** redirects to a URL that is invalid" in page.text
+    assert "s3cret" not in page.text

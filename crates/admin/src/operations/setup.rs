@@ -72,11 +72,9 @@ impl Setup {
         let Some(Tagged { view: mut partner, .. }) = self.tagged_partner().await? else {
             return Ok(None);
         };
-        // Someone else may have set the URL, with a token in it.
-        if let Some(url) = &partner.settings.metadata_url {
-            for warning in &mut partner.facts.warnings {
-                *warning = warning.replace(url, MASK);
-            }
+        // Someone else may have set the metadata URL with a token in it, which an error can quote.
+        for warning in &mut partner.facts.warnings {
+            *warning = without_urls(warning);
         }
         Ok(Some(partner))
     }
@@ -219,4 +217,9 @@ async fn names_deleted_partner(
         Some(partner) => times_made > 1 && partner.created_at > link.created_at,
         None => times_made > 0,
     })
+}
+
+fn without_urls(text: &str) -> String {
+    let words = text.split(' ').map(|word| if word.contains("://") { MASK } else { word });
+    words.collect::<Vec<_>>().join(" ")
 }
