@@ -12,7 +12,7 @@ from pathlib import Path
 
 from harness import report
 from harness.plan import FULL, QUICK
-from harness.scenarios import SCENARIOS
+from harness.scenarios import RUN_BY_DEFAULT, SCENARIOS
 from harness.server import BENCHES
 
 
@@ -24,7 +24,7 @@ def main() -> int:
     start, load_before = time.monotonic(), os.getloadavg()[0]
     results: dict[str, list[report.Row]] = {}
     errors: dict[str, str] = {}
-    for name in arguments.scenarios or SCENARIOS:
+    for name in arguments.scenarios or RUN_BY_DEFAULT:
         print(f"[{time.monotonic() - start:4.0f} s] {name}", file=sys.stderr)
         try:
             results[name] = list(SCENARIOS[name](plan))

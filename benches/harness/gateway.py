@@ -40,10 +40,16 @@ class Admin(HTTPConnection):
 
 
 class Gateway(Server):
-    def __init__(self, variables: Mapping[str, str] | None = None, cores: Sequence[int] = ()):
+    def __init__(
+        self,
+        variables: Mapping[str, str] | None = None,
+        cores: Sequence[int] = (),
+        binary: str | None = None,
+    ):
         super().__init__()
         self._key = secrets.token_urlsafe(32)
         self._cores = cores
+        self._binary = binary or os.environ["SAMLGATE_BIN"]
         self._variables = {
             "SAMLGATE_LISTEN": self.address,
             "SAMLGATE_ADMIN_KEY": self._key,
@@ -53,7 +59,7 @@ class Gateway(Server):
         }
 
     def start(self) -> None:
-        self._spawn([*pinned(self._cores), os.environ["SAMLGATE_BIN"], "serve"], self._variables)
+        self._spawn([*pinned(self._cores), self._binary, "serve"], self._variables)
 
     def restart(self) -> float:
         """Returns the seconds from the new process's start until it is ready."""

@@ -25,6 +25,12 @@ def cpu_seconds(roots: Sequence[int]) -> float:
     return sum(ticks[pid] for pid in family) / _TICKS_PER_SECOND
 
 
+def exact_cpu_seconds(pid: int) -> float:
+    """Of one process with all its threads, from its CPU clock, which counts nanoseconds."""
+    # Python lacks clock_getcpuclockid, and this is the ID that it gives on Linux.
+    return time.clock_gettime(~pid << 3 | 2)
+
+
 def settled_cpu_seconds(roots: Sequence[int]) -> float:
     """Waits up to three seconds for work that was put off, such as writing login records."""
     spent = cpu_seconds(roots)

@@ -35,9 +35,11 @@ fn sign(pair: &KeyPair) {
 
 fn seeds() {
     seed([&*EC_KEY, &*RSA_KEY].map(|pair| pair.certificate().to_pem().unwrap()).concat());
-    let (cipher, password) = (Cipher::aes_128_cbc(), PASSWORD.as_bytes());
+    let cipher = Cipher::aes_128_cbc();
+    let password = PASSWORD.as_bytes();
     for pair in [&*EC_KEY, &*RSA_KEY] {
-        let (certificate, der) = (pair.certificate().der(), pair.key().unwrap().danger_to_der());
+        let certificate = pair.certificate().der();
+        let der = pair.key().unwrap().danger_to_der();
         let key = PKey::private_key_from_der(&der.unwrap()).unwrap();
         // One round of key derivation, so that the time goes to the parsers.
         let mut archive = Pkcs12::builder();

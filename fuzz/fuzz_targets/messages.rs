@@ -29,7 +29,8 @@ fn check(bytes: &[u8]) {
 }
 
 fn read(received: &Received) -> Result<Option<Statements>, Fault> {
-    let (policy, limits) = (AlgorithmPolicy::default(), Limits::default());
+    let policy = AlgorithmPolicy::default();
+    let limits = Limits::default();
     let exchange = Exchange {
         issuer: PARTNER,
         verifier: Verifier { certificates: from_ref(EC_KEY.certificate()), policy: &policy },
@@ -39,11 +40,13 @@ fn read(received: &Received) -> Result<Option<Statements>, Fault> {
         skew: Duration::from_secs(180),
         limits: &limits,
     };
-    let (message, checks) = (Message::parse(received, &limits)?, &mut Checks::recording());
+    let message = Message::parse(received, &limits)?;
+    let checks = &mut Checks::recording();
     let _ = (message.claimed_id(), message.claimed_issuer(), message.claimed_request());
     let kind = message.message_type();
     if kind == MessageType::Response {
-        let (policy, request) = (&ResponsePolicy::default(), Request::Id(REQUEST));
+        let policy = &ResponsePolicy::default();
+        let request = Request::Id(REQUEST);
         let expected = Expectations { exchange, policy, audience: HERE, request };
         return Ok(match validate(&message, &expected, checks)? {
             Outcome::Success(assertion) => Some(assertion.into_statements()),
@@ -80,7 +83,8 @@ fn statements() -> Statements {
 
 fn seeds() {
     let header = || Header::new(PARTNER, Some(HERE), now()).answering(Some(REQUEST));
-    let (signer, encrypter) = (Signer::new(&EC_KEY), Encrypter::new(RSA_KEY.certificate()));
+    let signer = Signer::new(&EC_KEY);
+    let encrypter = Encrypter::new(RSA_KEY.certificate());
     let lifetime = Duration::from_secs(300);
     let to = Addressee {
         issuer: PARTNER,
@@ -112,7 +116,8 @@ fn seeds() {
         reason: Some(LogoutRequest::REASON_USER.into()),
         not_on_or_after: Some(now() + lifetime),
     };
-    let (status, inner) = (Status::responder("NoPassive", "why"), logout.to_element(None).unwrap());
+    let status = Status::responder("NoPassive", "why");
+    let inner = logout.to_element(None).unwrap();
     let message = Some(inner.to_xml().unwrap());
     for message in [
         plain,

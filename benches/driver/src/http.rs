@@ -65,7 +65,9 @@ impl Client {
 fn read_answer(stream: &mut impl BufRead, jar: &mut Cookies) -> Result<(Answer, bool)> {
     let status = read_line(stream)?.split(' ').nth(1).context("no status")?.parse()?;
     let mut answer = Answer { status, ..Answer::default() };
-    let (mut length, mut chunked, mut stays_open) = (None, false, true);
+    let mut length = None;
+    let mut chunked = false;
+    let mut stays_open = true;
     while let Some((name, value)) = read_line(stream)?.split_once(':') {
         let value = value.trim();
         match name.to_ascii_lowercase().as_str() {

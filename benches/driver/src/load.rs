@@ -50,7 +50,8 @@ impl Load {
         ensure!(self.server.ip().is_loopback(), "load is only sent to loopback addresses");
         let mut prepared = None;
         if self.flow.needs_preparation() {
-            let (mut agent, end) = (self.agent()?, Instant::now() + self.duration());
+            let mut agent = self.agent()?;
+            let end = Instant::now() + self.duration();
             let browsers = (0..self.count).take_while(|_| Instant::now() < end).map(|turn| {
                 let tenant = self.tenant(turn);
                 Ok((tenant, self.flow.prepare(&mut agent, tenant)?))
@@ -77,11 +78,13 @@ impl Load {
 impl Run<'_> {
     pub fn measure(self) -> Result<Summary> {
         let Self { load, agents, prepared } = self;
-        let (turns, prepared) = (AtomicUsize::new(0), prepared.map(Mutex::new));
+        let turns = AtomicUsize::new(0);
+        let prepared = prepared.map(Mutex::new);
         let start = Instant::now();
         let end = start + load.duration();
         let next = || {
-            let (turn, now) = (turns.fetch_add(1, Ordering::Relaxed), Instant::now());
+            let turn = turns.fetch_add(1, Ordering::Relaxed);
+            let now = Instant::now();
             // Latency counts from when a start was due, so that a stalled server cannot hide.
             let due =
                 load.rate.map_or(now, |rate| start + Duration::from_secs_f64(turn as f64 / rate));

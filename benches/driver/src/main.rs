@@ -45,7 +45,8 @@ fn main() -> Result<()> {
 
 /// The least that a login can cost: checking one signature and making another.
 fn rsa_milliseconds(count: u32) -> Result<f64> {
-    let (key, digest) = (PKey::from_rsa(Rsa::generate(2048)?)?, MessageDigest::sha256());
+    let key = PKey::from_rsa(Rsa::generate(2048)?)?;
+    let digest = MessageDigest::sha256();
     let start = Instant::now();
     for _ in 0..count {
         let signature = sign::Signer::new(digest, &key)?.sign_oneshot_to_vec(b"text")?;

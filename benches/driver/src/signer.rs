@@ -45,7 +45,8 @@ impl Signer {
     /// A response about a user who has never been seen before.
     pub fn response(&self, address: &Address) -> Result<String> {
         let Address { acs_url, request_id, .. } = address;
-        let (id, now) = (random_id()?, instant(0));
+        let id = random_id()?;
+        let now = instant(0);
         let issuer = format!("<saml:Issuer>{}</saml:Issuer>", self.settings.issuer);
         let head = format!(
             r#"<saml:Assertion xmlns:saml="{SAML}:assertion" ID="_a{id}" IssueInstant="{now}" Version="2.0">{issuer}"#

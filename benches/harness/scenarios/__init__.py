@@ -4,7 +4,16 @@ from collections.abc import Callable, Iterator
 
 from harness.plan import Plan
 from harness.report import Row
-from harness.scenarios import backends, large_input, library, pressure, side_by_side, soak, tenants
+from harness.scenarios import (
+    backends,
+    large_input,
+    library,
+    pressure,
+    side_by_side,
+    soak,
+    strangers,
+    tenants,
+)
 
 SCENARIOS: dict[str, Callable[[Plan], Iterator[Row]]] = {
     "library": library.validation,
@@ -17,6 +26,7 @@ SCENARIOS: dict[str, Callable[[Plan], Iterator[Row]]] = {
     "cold-tenant": tenants.not_in_cache,
     "groups": large_input.groups,
     "aggregate": large_input.aggregate,
+    "strangers": strangers.cost,
     "mariadb": backends.mariadb,
     "postgresql": backends.postgresql,
     "redis": backends.redis,
@@ -25,4 +35,6 @@ SCENARIOS: dict[str, Callable[[Plan], Iterator[Row]]] = {
     "overload": pressure.overload,
     "key-generation": pressure.key_generation,
     "million": soak.million,
+    "baseline": side_by_side.login_beside_baseline,
 }
+RUN_BY_DEFAULT = [name for name in SCENARIOS if name != "baseline"]

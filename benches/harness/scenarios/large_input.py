@@ -1,23 +1,17 @@
 """Ten times the input may cost twelve times as much. Each size gets a new process."""
 
-import base64
-import hashlib
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cryptography.hazmat.primitives.asymmetric.padding import PKCS1v15
-from cryptography.hazmat.primitives.hashes import SHA256
-
-from harness import driver, partners, usage
+from harness import driver, partners, signing, usage
 from harness.gateway import MEMORY_STORE, Gateway
 from harness.plan import Plan
 from harness.report import Row, Target
 from harness.server import Server
 
 _LINEAR = Target("within", 12)
-_C14N = "http://www.w3.org/2001/10/xml-exc-c14n#"
 
 
 @dataclass(frozen=True)
@@ -83,28 +77,6 @@ def _write_aggregate(path: Path, megabytes: float) -> str:
     head = f'<md:EntitiesDescriptor xmlns:md="{partners.METADATA}" ID="_all">'
     body = "".join(partners.idp_metadata(name, in_aggregate=True) for name in names)
     body += "</md:EntitiesDescriptor>"
-    path.write_text(head + _signature(head + body) + body)
+    signature = signing.signature(head + body, "_all", partners.keys("federation"))
+    path.write_text(head + signature + body)
     return names[-1]
-
-
-def _signature(canonical: str) -> str:
-    def algorithm(name: str, uri: str) -> str:
-        return f'<ds:{name} Algorithm="{uri}"></ds:{name}>'
-
-    digest = base64.b64encode(hashlib.sha256(canonical.encode()).digest()).decode()
-    signed = (
-        f'<ds:SignedInfo xmlns:ds="{partners.DSIG}">'
-        + algorithm("CanonicalizationMethod", _C14N)
-        + algorithm("SignatureMethod", "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256")
-        + '<ds:Reference URI="#_all"><ds:Transforms>'
-        + algorithm("Transform", f"{partners.DSIG}enveloped-signature")
-        + algorithm("Transform", _C14N)
-        + "</ds:Transforms>"
-        + algorithm("DigestMethod", "http://www.w3.org/2001/04/xmlenc#sha256")
-        + f"<ds:DigestValue>{digest}</ds:DigestValue></ds:Reference></ds:SignedInfo>"
-    )
-    value = partners.keys("federation").key.sign(signed.encode(), PKCS1v15(), SHA256())
-    return (
-        f'<ds:Signature xmlns:ds="{partners.DSIG}">{signed}'
-        f"<ds:SignatureValue>{base64.b64encode(value).decode()}</ds:SignatureValue></ds:Signature>"
-    )

@@ -1,6 +1,7 @@
 """The gateway and one other server, given the same work."""
 
 import base64
+import os
 import re
 import time
 from collections.abc import Iterator
@@ -22,6 +23,17 @@ def login_in_memory(plan: Plan) -> Iterator[Row]:
     yield Row(work, ours.cpu_ms, "ms", "Ory Polis", theirs.cpu_ms, Target("times_less", 20))
     rsa_ms = driver.call("bench-driver", {"rsa": {"count": plan.count // 5}})
     yield Row(work, ours.cpu_ms, "ms", "one RSA signature and one check", rsa_ms)
+
+
+def login_beside_baseline(plan: Plan) -> Iterator[Row]:
+    binary = os.environ.get("BASELINE_BIN")
+    if not binary:
+        raise RuntimeError("set BASELINE_BIN to the binary to compare with")
+    with Gateway(MEMORY_STORE) as gateway, Gateway(MEMORY_STORE, binary=binary) as baseline:
+        ours, theirs = plan.compare(
+            *(side.logins(side.add_tenants(1)) for side in (gateway, baseline))
+        )
+    yield Row("CPU for a login, memory store", ours.cpu_ms, "ms", "BASELINE_BIN", theirs.cpu_ms)
 
 
 def login_on_sqlite(plan: Plan) -> Iterator[Row]:

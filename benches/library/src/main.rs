@@ -26,12 +26,14 @@ struct Job {
 
 fn main() -> Result<()> {
     let job: Job = serde_json::from_reader(std::io::stdin().lock())?;
-    let (samlgate, gamlastan) = (with_samlgate::validator(&job)?, with_gamlastan::validator(&job)?);
+    let samlgate = with_samlgate::validator(&job)?;
+    let gamlastan = with_gamlastan::validator(&job)?;
     ensure!(samlgate(&job.altered).is_err(), "samlgate accepted an altered response");
     ensure!(gamlastan(&job.altered).is_err(), "gamlastan accepted an altered response");
 
     // They take turns, so that a slow spell of the machine falls on both. Round 0 warms them up.
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+    let mut ours = Vec::new();
+    let mut theirs = Vec::new();
     for _ in 0..=job.rounds {
         ours.push(milliseconds(&job, &samlgate).context("samlgate")?);
         theirs.push(milliseconds(&job, &gamlastan).context("gamlastan")?);

@@ -25,7 +25,8 @@ impl ReplayCache for Forgetful {
 pub fn validator(job: &Job) -> Result<impl Fn(&str) -> Result<usize>> {
     let mut keys = KeysManager::new();
     keys.add_key(load_x509_cert_pem(job.certificate_pem.as_bytes())?);
-    let (verifier, config) = (SamlVerifier::new(keys), SecurityConfig::default());
+    let verifier = SamlVerifier::new(keys);
+    let config = SecurityConfig::default();
     Ok(move |xml: &str| {
         let references = match verifier.verify_enveloped(xml)? {
             VerifyResult::Valid { references, .. } => references,

@@ -12,7 +12,8 @@ use crate::Job;
 
 pub fn validator(job: &Job) -> Result<impl Fn(&str) -> Result<usize>> {
     let certificates = Certificate::read_all(job.certificate_pem.as_bytes())?;
-    let (algorithms, limits) = (AlgorithmPolicy::default(), Limits::default());
+    let algorithms = AlgorithmPolicy::default();
+    let limits = Limits::default();
     let policy = ResponsePolicy::default();
     Ok(move |xml: &str| {
         let expected = Expectations {
