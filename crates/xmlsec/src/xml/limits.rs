@@ -56,6 +56,9 @@ pub(super) fn scan(text: &str, limits: &Limits) -> Result<Shape, Error> {
     let mut open: Vec<Scope> = Vec::new();
     let mut rest = text;
     while let Some(markup) = memchr(b'<', rest.as_bytes()).and_then(|start| rest.get(start + 1..)) {
+        if !rest.starts_with('<') {
+            shape.add_text();
+        }
         rest = match markup.as_bytes().first() {
             Some(b'!') => {
                 shape.add_comment_or_cdata();

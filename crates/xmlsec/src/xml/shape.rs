@@ -5,7 +5,7 @@
 use super::Limits;
 use crate::Error;
 
-/// The densest SAML, one-letter attributes without prefixes, has 22 bytes for each node.
+/// The densest SAML, one-letter attributes without prefixes, has just over 20 bytes for each node.
 const MESSAGE_BYTES_PER_NODE: u64 = 20;
 /// Enough for the inclusive method on short attribute values with seven namespaces in scope.
 const MESSAGE_STEPS_PER_BYTE: u64 = 4;
@@ -68,6 +68,7 @@ impl Attributes {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Shape {
     nodes: u64,
+    texts: u64,
     name_comparisons: u64,
     inclusive: u64,
     exclusive: u64,
@@ -90,6 +91,11 @@ impl Shape {
         let pairs = scope.prefixed_attributes.saturating_pow(2) / 2;
         add(&mut self.inclusive, 1 + scope.longest_uri / 8, pairs);
         add(&mut self.exclusive, 1 + scope.longest_uri / 8, pairs);
+    }
+
+    /// Four of these count as a node, which leaves room for the white space between elements.
+    pub(super) fn add_text(&mut self) {
+        self.texts += 1;
     }
 
     pub(super) fn add_comment_or_cdata(&mut self) {
@@ -120,7 +126,7 @@ impl Shape {
         let attributes = limits.max_attributes.max(Limits::default().max_attributes) as u64;
         let fixed_nodes = attributes.saturating_add(attributes / 2);
         let nodes = fixed_nodes.saturating_add(bytes as u64 / MESSAGE_BYTES_PER_NODE);
-        if self.nodes > nodes {
+        if self.nodes + self.texts / 4 > nodes {
             return Err(over("XML nodes in a message of this size", nodes));
         }
         let fixed_steps = attributes.saturating_pow(2);

@@ -18,6 +18,7 @@ fn parse(xml: impl AsRef<[u8]>) -> Result<Document, Error> {
 fn a_message_may_have_a_node_for_each_twenty_bytes_and_384_more() {
     for (markup, nodes) in [
         ("<a/>", 1),
+        ("<a>x</a>x<a>x</a>x<a/>", 4),
         ("<!---->", 1),
         ("<?a?>", 4),
         ("<a xml:space='default'/>", 5),
@@ -37,8 +38,10 @@ fn a_message_may_have_a_node_for_each_twenty_bytes_and_384_more() {
 #[test]
 fn the_densest_saml_is_within_the_bound() {
     let attribute = r#"<Attribute Name="a"><AttributeValue>b</AttributeValue></Attribute>"#;
-    let document = parse(format!("<r>{}</r>", attribute.repeat(15_000))).unwrap();
-    assert!(Canonicalization::INCLUSIVE.apply(document.root(), None).is_ok());
+    for markup in [attribute, "\n<AttributeValue>b</AttributeValue>"] {
+        let document = parse(format!("<r>{}</r>", markup.repeat(15_000))).unwrap();
+        assert!(Canonicalization::INCLUSIVE.apply(document.root(), None).is_ok());
+    }
 }
 
 #[test]
