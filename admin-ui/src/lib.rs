@@ -13,6 +13,7 @@ use axum::Router;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::response::Response;
 use axum::routing::get;
+use cookie::{Cookie, SameSite};
 #[doc(hidden)]
 pub use request_kind::RequestKind;
 use samlgate_admin::Admin;
@@ -68,25 +69,23 @@ impl Ui {
 
     /// The value of a `Set-Cookie` header for the pages below `path` at `site`.
     fn cookie(site: &PublicUrl, path: &str, name: &str, value: &str, seconds: u64) -> String {
-        let secure = if site.is_https() { "; Secure" } else { "" };
-        format!(
-            "{name}={value}; Path={}{path}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
-            site.path()
-        )
+        Cookie::build((name, value))
+            .path(format!("{}{path}", site.path()))
+            .max_age(cookie::time::Duration::seconds(seconds.try_into().unwrap_or(i64::MAX)))
+            .http_only(true)
+            .same_site(SameSite::Lax)
+            .secure(site.is_https())
+            .to_string()
     }
 }
 
 fn cookie_in(headers: &axum::http::HeaderMap, name: &str) -> Option<String> {
-    let lists: Vec<_> = headers
+    headers
         .get_all(axum::http::header::COOKIE)
         .iter()
-        .map(|list| String::from_utf8_lossy(list.as_bytes()))
-        .collect();
-    let mut pairs = lists
-        .iter()
-        .flat_map(|list| list.split(';'))
-        .filter_map(|pair| pair.trim().split_once('='));
-    pairs
-        .find(|(found, value)| *found == name && value.bytes().all(|byte| byte.is_ascii_graphic()))
-        .map(|(_, value)| value.to_owned())
+        .flat_map(|list| Cookie::split_parse(String::from_utf8_lossy(list.as_bytes())).flatten())
+        .find(|cookie| {
+            cookie.name() == name && cookie.value().bytes().all(|byte| byte.is_ascii_graphic())
+        })
+        .map(|cookie| cookie.value().to_owned())
 }

@@ -202,6 +202,22 @@ tests:
             exp_annotations:
               summary: "A metadata URL has failed for an hour."
 
+  - name: pinned metadata nears its end
+    interval: 1m
+    input_series:
+      - series: samlgate_metadata_expiring{logins="allowed"}
+        values: 1x30
+      - series: samlgate_metadata_expiring{logins="stopped"}
+        values: 0x30
+    alert_rule_test:
+      - {alertname: SamlgateMetadataExpiring, eval_time: 10m, exp_alerts: []}
+      - alertname: SamlgateMetadataExpiring
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, logins: allowed}
+            exp_annotations:
+              summary: "Pinned metadata is at or near its end, and logins are allowed."
+
   - name: metadata grows old
     interval: 1m
     input_series:

@@ -98,6 +98,13 @@ groups:
         annotations:
           summary: A metadata URL has failed for an hour.
 
+      - alert: SamlgateMetadataExpiring
+        expr: max by (logins) (samlgate_metadata_expiring) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Pinned metadata is at or near its end, and logins are {{ $labels.logins }}."
+
       - alert: SamlgateMetadataStale
         expr: max by (tenant, partner) (samlgate_metadata_age_seconds) > 3 * 86400
         for: 15m

@@ -64,3 +64,12 @@ def test_an_expired_pinned_file_is_refused_unless_that_is_allowed(fresh):
 
     fresh.apply(pinned_file(allow_stale_metadata=True))
     assert list(fresh.tenants()) == ["acme"]
+
+
+def test_a_tenant_that_is_applied_again_after_its_deletion_is_warned_of(fresh):
+    assert not any("warning" in line for line in fresh.apply({"tenants": [tenant()]}))
+    fresh.apply({"tenants": []}, "--prune")
+    printed = fresh.apply({"tenants": [tenant()]})
+    below = printed[printed.index("+ tenant acme") + 1]
+    assert below.startswith("    warning: ")
+    assert "inherits its users' sub values" in below

@@ -4,12 +4,14 @@ import pytest
 from cluster import ALICE, Customer, in_seconds, nodes, problem
 from metadata_server import MetadataServer, metadata_of
 
-from onboarding import error_code
+from observability.observed import metric
+from onboarding import Tenant, error_code
 from peers import saml, xmlsec1
 from peers.browser import Browser
 from peers.keys import KeyPair
 from peers.scripted_idp import ScriptedIdp
 from peers.webhook_receiver import Receiver
+from single_logout import Partners, log_in
 from waiting import eventually
 
 IDP, OTHER = ScriptedIdp(), ScriptedIdp("https://other.example/idp")
@@ -163,3 +165,29 @@ def test_a_webhook_hears_of_each_state_once(gateway, server):
         ("corp", "expiring", False),
         ("corp", "withdrawn", True),
     ]
+
+
+def test_a_metric_counts_the_partners_by_whether_logins_go_on():
+    with nodes(1) as [node]:
+        Customer(node, IDP, metadata_xml=feed(IDP, seconds=20 * DAY), **PINNED)
+        Customer(node, IDP, metadata_xml=feed(IDP, seconds=40 * DAY), **PINNED)
+        for _ in range(2):
+            Customer(node, IDP, metadata_xml=feed(IDP, seconds=4), **PINNED)
+        eventually(lambda: metric(node, "metadata_expiring", logins="stopped") == 2)
+        assert metric(node, "metadata_expiring", logins="allowed") == 1
+
+
+def test_a_service_provider_with_expired_metadata_gets_no_login(gateway):
+    tenant = Tenant(gateway)
+    path = f"{tenant.path}/service-providers/wiki"
+    with Partners(tenant) as partners, Browser() as browser:
+        partners.idp()
+        wiki = partners.sp()
+        pinned = PINNED | {"entity_id": wiki.entity_id}
+        gateway.admin.patch(path, metadata_xml=feed(wiki, seconds=4), **pinned)
+        log_in(browser, wiki)
+        eventually(lambda: REFUSED in gateway.admin.get(path)["warnings"][0])
+        assert error_code(browser.open(wiki.start_login())) == "metadata_expired"
+
+        gateway.admin.patch(path, allow_stale_metadata=True)
+        log_in(browser, wiki)

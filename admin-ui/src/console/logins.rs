@@ -5,6 +5,7 @@ use samlgate_admin::Problem;
 use samlgate_admin::history::{ErrorView, StepView};
 use samlgate_admin::operations::LoginView;
 use samlgate_config::Mappable;
+use samlgate_federation::DestinationName;
 
 use super::{Context, Shown, tenant_frame};
 use crate::view::{Button, Card, Cell, Field, Form, Page, Tone, capitalized, notice};
@@ -19,7 +20,8 @@ fn outcome(login: &LoginView) -> Cell {
 
 /// Whether it is the test login of a setup link.
 pub(super) fn is_test(login: &LoginView) -> bool {
-    login.destination.as_ref().is_some_and(|destination| destination.starts_with("test:"))
+    let destination = login.destination.as_deref().and_then(DestinationName::parse);
+    matches!(destination, Some(DestinationName::Test(_)))
 }
 
 fn title(login: &LoginView) -> String {

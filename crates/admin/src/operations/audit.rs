@@ -16,7 +16,7 @@ pub struct AuditView {
     pub at: Timestamp,
     /// Such as `key:ID` or `system:metadata-refresh`.
     pub actor: String,
-    /// `create`, `update` or `delete`; or `erase` and `end` for records and sessions.
+    /// `create`, `update` or `delete`; `erase` for records; `end` and `revoke` for sessions.
     pub action: String,
     pub tenant: Option<String>,
     pub kind: String,

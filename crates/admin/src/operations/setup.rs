@@ -1,6 +1,7 @@
 //! What the holder of a setup link does: import metadata, test it, and activate the partner.
 
 use samlgate_config::{IdentityProviderRole, Role, is_identifier};
+use samlgate_federation::DestinationName;
 use samlgate_store::history::LoginQuery;
 use samlgate_store::{Database, Kind, Name, Resource, Scope};
 use serde_json::{Map, Value, json};
@@ -140,11 +141,10 @@ impl Setup {
         };
         let rows = history.logins(&wanted, 50).await?;
         // Other records of the partner are real users', and not the link's to show.
-        let own = format!("test:{}", self.link_id);
-        Ok(rows
-            .iter()
-            .map(|row| super::logins::view(row, &self.operations.caller))
-            .find(|login| login.destination.as_ref() == Some(&own)))
+        let own = DestinationName::Test(self.link_id.clone());
+        Ok(rows.iter().map(|row| super::logins::view(row, &self.operations.caller)).find(|login| {
+            login.destination.as_deref().and_then(DestinationName::parse).as_ref() == Some(&own)
+        }))
     }
 
     /// Switches the partner on, if its last test passed.

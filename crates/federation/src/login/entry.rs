@@ -16,7 +16,7 @@ use crate::login::destination::service_provider::request::{
 };
 use crate::login::failure::Failure;
 use crate::login::parked::{park_login, unpark_login};
-use crate::login::progress::{Login, RESUME, bind_browser, check_kept_size, report_under};
+use crate::login::progress::{Login, RESUME, bind_browser, report_under};
 use crate::login::source::route::{LoginSource, ask_source};
 use crate::login::start::start_login;
 use crate::next::Next;
@@ -118,7 +118,6 @@ pub(crate) async fn receive_authn_request(
     let mut login = Login::new(context, Destination::ServiceProvider(request));
     login.options = options;
     login.scoping = scoping;
-    check_kept_size(context, &login)?;
     report_under(context, &login);
     if let Err(status) = format {
         return refuse(context, &login, Refusal::unmet(status)).await;

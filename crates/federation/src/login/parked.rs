@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
-use crate::login::progress::{LOGIN_LIFETIME, Login};
+use crate::login::progress::{Login, keep_login};
 
 #[derive(Serialize, Deserialize)]
 struct Parked {
@@ -28,10 +28,7 @@ pub(crate) async fn park_login(
 ) -> Result<String, Fault> {
     let mut handle = secret_hash(&format!("{}\0{}\0{is_retry}", login.id, login.browser));
     handle.truncate(32);
-    context
-        .flows
-        .insert(&handle, &Parked { login: login.clone(), is_retry }, context.now + LOGIN_LIFETIME)
-        .await?;
+    keep_login(context, &handle, &Parked { login: login.clone(), is_retry }).await?;
     Ok(handle)
 }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use samlgate_config::RequestOptions;
 use samlgate_protocol::{Fault, Scoping, Timestamp};
+use samlgate_store::flow::Record;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
@@ -81,12 +82,19 @@ impl Login {
     }
 }
 
-pub(crate) fn check_kept_size(context: &Context<'_>, login: &Login) -> Result<(), Fault> {
-    let bytes = serde_json::to_vec(login).map_or(0, |json| json.len());
-    if bytes > MAX_KEPT_BYTES + context.federation.options.max_relay_state_bytes {
+/// Stores a `record` that holds a login in progress, for as long as the user has to log in.
+pub(crate) async fn keep_login(
+    context: &Context<'_>,
+    id: &str,
+    record: &impl Record,
+) -> Result<(), Fault> {
+    let max_bytes = MAX_KEPT_BYTES + context.federation.options.max_relay_state_bytes;
+    let too_large = || {
         let detail = format!("the request's options are over {MAX_KEPT_BYTES} bytes");
-        return Err(Fault::new(samlgate_protocol::codes::LIMIT_EXCEEDED, detail));
-    }
+        Fault::new(samlgate_protocol::codes::LIMIT_EXCEEDED, detail)
+    };
+    let expires_at = context.now + LOGIN_LIFETIME;
+    context.flows.insert_at_most(id, record, expires_at, max_bytes, too_large).await?;
     Ok(())
 }
 

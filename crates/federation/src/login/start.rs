@@ -10,7 +10,7 @@ use crate::login::deliver::{deliver, refuse};
 use crate::login::destination::admit_destination;
 use crate::login::failure::Failure;
 use crate::login::parked::park_login;
-use crate::login::progress::{Login, RESUME, bind_browser, check_kept_size, report_under};
+use crate::login::progress::{Login, RESUME, bind_browser, report_under};
 use crate::login::reuse::session_fits;
 use crate::login::source::route::{Route, ask_source, route_login};
 use crate::next::Next;
@@ -27,7 +27,6 @@ pub(crate) async fn start_login(
     context.step(Step::Started);
     login.failures = login.failures.max(failures_in_cookie(context));
     login.options.check().map_err(|invalid| Fault::new(saml_codes::PARAMETER_INVALID, invalid))?;
-    check_kept_size(context, &login)?;
     admit_destination(context, &login.destination).await?;
     if context.host.brokers
         && let Some(session) = resume_session(context).await?

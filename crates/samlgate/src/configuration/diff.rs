@@ -4,10 +4,10 @@ use samlgate_protocol::xmlsec::Certificate;
 use samlgate_store::history::Change;
 use serde_json::Value;
 
-/// A line for each change, and below an update one for each field.
+/// A line for each change, and below it one for each changed field and each warning.
 pub(crate) fn describe(changes: &[Change]) -> String {
     let mut text = String::new();
-    for Change { tenant, kind, id, action, before, after, .. } in changes {
+    for Change { tenant, kind, id, action, before, after, warnings, .. } in changes {
         let mark = match *action {
             "create" => '+',
             "delete" => '-',
@@ -22,6 +22,9 @@ pub(crate) fn describe(changes: &[Change]) -> String {
         if let (Some(before), Some(after)) = (before, after) {
             let parse = |json| serde_json::from_str(json).unwrap_or_default();
             compare("", &parse(before), &parse(after), &mut text);
+        }
+        for warning in warnings {
+            text.push_str(&format!("    warning: {warning}\n"));
         }
     }
     text

@@ -152,17 +152,15 @@ impl Service {
             return too_many("too many logins");
         }
         let guesser = client.filter(|_| tries_key);
-        if guesser.is_some_and(|client| shared.failed_keys.is_exhausted(client)) {
-            return too_many("too many wrong keys");
-        }
-        let Ok(Ok(response)) = tokio::time::timeout(REQUEST_LIMIT, router.oneshot(request)).await
-        else {
-            return StatusCode::REQUEST_TIMEOUT.into_response();
+        let answer = async {
+            match tokio::time::timeout(REQUEST_LIMIT, router.oneshot(request)).await {
+                Ok(Ok(response)) => response,
+                _ => StatusCode::REQUEST_TIMEOUT.into_response(),
+            }
         };
-        if let Some(client) = guesser.filter(|_| response.status() == StatusCode::UNAUTHORIZED) {
-            shared.failed_keys.admit(client);
-        }
-        response
+        let is_wrong_key = |response: &Response| response.status() == StatusCode::UNAUTHORIZED;
+        let response = shared.failed_keys.limit_failures(guesser, answer, is_wrong_key).await;
+        response.unwrap_or_else(|| too_many("too many wrong keys"))
     }
 }
 

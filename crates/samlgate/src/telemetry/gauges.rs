@@ -194,6 +194,17 @@ impl Telemetry {
             },
         );
         gauge(
+            "samlgate.metadata.expiring",
+            "",
+            "Partners whose pinned metadata expires soon, has expired or has dropped them",
+            |_, reading| {
+                let alerts = &reading.survey.metadata_alerts;
+                let stopped = alerts.iter().filter(|alert| alert.stops_logins).count();
+                let allowed = alerts.len() - stopped;
+                labelled("logins", [("allowed", allowed as f64), ("stopped", stopped as f64)])
+            },
+        );
+        gauge(
             "samlgate.metadata.age",
             "s",
             "The time since the last good refresh of the stalest metadata",

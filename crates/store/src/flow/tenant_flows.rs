@@ -92,6 +92,24 @@ impl<'a> TenantFlows<'a> {
             .await
     }
 
+    /// As [`insert`](Self::insert), for a record whose size a stranger decides. `too_large` is the
+    /// error when it is over `max_bytes` as stored.
+    #[doc(hidden)]
+    pub async fn insert_at_most<T: Record>(
+        &self,
+        id: &str,
+        record: &T,
+        expires_at: Timestamp,
+        max_bytes: usize,
+        too_large: impl FnOnce() -> Fault,
+    ) -> Result<bool, Fault> {
+        let bytes = encode(record)?;
+        if bytes.len() > max_bytes {
+            return Err(too_large());
+        }
+        self.store::<T>().insert(&self.key(T::KIND, id), &bytes, self.until(expires_at)).await
+    }
+
     /// False when the record has changed or gone since it was read.
     pub async fn replace<T: Record>(
         &self,

@@ -20,7 +20,7 @@ use crate::gate::{Source, admit_service_provider, admit_tenant};
 use crate::generations::Generations;
 use crate::host::Handover;
 use crate::login::destination::Destination;
-use crate::login::progress::{LOGIN_LIFETIME, Login, bind_browser, report_under};
+use crate::login::progress::{LOGIN_LIFETIME, Login, bind_browser, keep_login, report_under};
 use crate::login::source::answer::{Returned, SourceAnswer};
 use crate::next::{Next, Turn};
 use crate::pending::{Awaiting, forget_pending, remember_pending};
@@ -83,14 +83,9 @@ pub(crate) async fn send_challenge(
     login.options.force_authn = login.forces_authn(&login.options);
     let id = random_hex::<16>();
     let expires_at = context.now + LOGIN_LIFETIME;
-    context
-        .flows
-        .insert(
-            &id,
-            &Challenge { login, expires_at, decision: None, generations: Generations::default() },
-            expires_at,
-        )
-        .await?;
+    let challenge =
+        Challenge { login, expires_at, decision: None, generations: Generations::default() };
+    keep_login(context, &id, &challenge).await?;
     remember_pending(context, Awaiting::Challenge, &id);
     context.step(Step::ChallengeSent);
     Ok(match handover {

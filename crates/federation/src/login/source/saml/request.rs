@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
-use crate::login::progress::{LOGIN_LIFETIME, Login, bind_browser};
+use crate::login::progress::{Login, bind_browser, keep_login};
 use crate::login::source::saml::options::options_for;
 use crate::pending::{Awaiting, remember_pending};
 use crate::reply::Reply;
@@ -99,7 +99,6 @@ pub(crate) async fn send_authn_request(
         relay_state: Some(&relay_state_for(handle, context.tenant.id())),
         may_be_framed: false,
     };
-    let reply = send_message(context, partner, outgoing).await?;
     bind_browser(context, &mut login);
     let forced_at = request.force_authn.then_some(context.now);
     let waiting = Waiting {
@@ -108,10 +107,9 @@ pub(crate) async fn send_authn_request(
         forced_at,
         login,
     };
-    context
-        .flows
-        .insert(handle, &SentRequest::Waiting(Box::new(waiting)), context.now + LOGIN_LIFETIME)
-        .await?;
+    // First, so that a login that is too large leaves no artifact either.
+    keep_login(context, handle, &SentRequest::Waiting(Box::new(waiting))).await?;
+    let reply = send_message(context, partner, outgoing).await?;
     remember_pending(context, Awaiting::Response, handle);
     context.step(Step::RequestSent);
     Ok(reply)
