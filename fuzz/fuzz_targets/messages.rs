@@ -98,9 +98,9 @@ fn seeds() {
     let signed = Protection { sign_assertion: Some(signer.clone()), ..Protection::default() };
     for protection in [
         Protection { sign_response: Some(signer.clone()), ..Protection::default() },
-        Protection { encrypt_assertion: Some(encrypter.clone()), ..signed.clone() },
-        Protection { encrypt_name_id: Some(encrypter.clone()), ..signed.clone() },
-        Protection { encrypt_attributes: Some(encrypter.clone()), ..signed.clone() },
+        Protection { encrypt_assertion: Some(encrypter), ..signed.clone() },
+        Protection { encrypt_name_id: Some(encrypter), ..signed.clone() },
+        Protection { encrypt_attributes: Some(encrypter), ..signed.clone() },
         signed,
     ] {
         let response = issue_assertion(&header(), &to, &statements(), &protection).unwrap();

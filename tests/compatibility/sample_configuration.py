@@ -4,7 +4,7 @@ from releases import WATCHED_FILE
 
 from gateway import Gateway
 from onboarding import ScriptedApp, Tenant
-from peers import saml
+from peers import saml, xmlsec1
 from peers.keys import KeyPair
 from peers.scripted_partner import ScriptedPartner
 from peers.site import Site
@@ -28,6 +28,16 @@ RULES = [
 def partner(name: str, role: str) -> ScriptedPartner:
     """It only writes messages: nothing is served at its URL."""
     return ScriptedPartner(name, role, site=Site("", 0, f"https://{name}.example"))
+
+
+def pinned_metadata(peer: ScriptedPartner) -> dict:
+    signer = KeyPair.generate("Federation", days=3650)
+    root = saml.parse(peer.metadata())
+    root.attrib.update({"ID": "_signed", "validUntil": "2100-01-01T00:00:00Z"})
+    return {
+        "metadata_xml": xmlsec1.sign(saml.serialize(root), signer),
+        "metadata_signing_certificates": [signer.certificate_pem],
+    }
 
 
 class Configuration:
@@ -56,6 +66,7 @@ class Configuration:
         metadata_server.xml = partner("west", "IdP").metadata()
         path = f"{self.group.path}/identity-providers"
         admin.post(path, name="west", metadata_url=metadata_server.url)
+        admin.post(path, name="north", **pinned_metadata(partner("north", "IdP")))
         self.setup_url = admin.post(f"{self.group.path}/setup-links")["url"]
 
         keys = KeyPair.generate("Watched", "p256", days=3650)

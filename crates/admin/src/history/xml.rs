@@ -17,8 +17,8 @@ fn keyring(tenant: &Tenant) -> Option<Keyring> {
 
 /// `None` for what does not parse: nobody could say what it holds.
 pub(super) fn seal_xml(tenant: &Tenant, login_id: &str, xml: &[u8]) -> Option<String> {
-    let document =
-        Document::parse(xml, &Limits { max_bytes: MAX_KEPT_BYTES, ..Limits::default() }).ok()?;
+    let limits = Limits { max_bytes: MAX_KEPT_BYTES, ..Limits::default() };
+    let document = Document::parse_message(xml, &limits).ok()?;
     let canonical = Canonicalization::INCLUSIVE.apply(document.root(), None).ok()?;
     keyring(tenant)?.seal(login_id, defused(&canonical).as_bytes()).ok()
 }
