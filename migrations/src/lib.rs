@@ -3,6 +3,8 @@
 //! A released migration is never edited, and neither are the helpers in `portable` that it uses.
 //! Each step can run twice, because MySQL cannot undo a migration that was interrupted.
 
+#![warn(missing_docs)]
+
 mod m0001_configuration_and_flows;
 mod m0002_history;
 mod m0003_generations;

@@ -6,8 +6,16 @@ import re
 
 import pytest
 
-MARKUP = "\"'></form><script>alert(1)</script>{{script}}&amp;"
+MARKUP = "\"'></form><script>alert(1)</script>{{script}}{url}&amp;"
 TEMPLATE = "<!DOCTYPE html><h1>{{message}}</h1>{{form}}{{script}}<p>{{other}}</p>"
+OWN_FORM = (
+    "<!DOCTYPE html><style>h1{margin:0}</style><h1>{{message}}</h1>"
+    "<form method=post action='{{url}}'>{{fields}}<button>Go on</button></form>"
+)
+MOVED_FORM = (
+    '<body onload="document.forms.out.submit()"><h1>{displayMessage}</h1>'
+    '<form id="out" method="post" action="{url}">{hiddenFormVariables}</form></body>'
+)
 
 
 def script_source(page) -> str:
@@ -32,7 +40,11 @@ def test_the_nonce_is_new_on_each_page(browser, tenant, own_login, wiki):
     assert script_source(pages[0]) != script_source(pages[1])
 
 
-@pytest.mark.parametrize("template", [None, TEMPLATE], ids=["built in", "template"])
+@pytest.mark.parametrize(
+    "template",
+    [None, TEMPLATE, OWN_FORM + "{{script}}", MOVED_FORM],
+    ids=["built in", "template", "own form", "ComponentSpace"],
+)
 def test_every_value_stays_text(browser, tenant, own_login, wiki, template):
     acs = f"{wiki.url}/acs?\"'><script>&amp;"
     wiki.update(assertion_consumer_services=[{"url": acs}])
@@ -42,6 +54,14 @@ def test_every_value_stays_text(browser, tenant, own_login, wiki, template):
     assert (page.next.url, page.next.relay_state, page.next.form[MARKUP]) == (acs, MARKUP, MARKUP)
     assert page.html.xpath("//h1/text()" if template else "//p/text()") == [MARKUP]
     assert (len(page.forms), len(page.html.xpath("//script"))) == (1, 1)
+
+
+def test_a_form_with_only_a_button_gets_no_script(browser, tenant, own_login, wiki):
+    tenant.update(post_form={"template": OWN_FORM})
+    page = own_login.sign_in(browser, wiki.login())
+    assert (page.html.xpath("//script"), page.html.findtext(".//button")) == ([], "Go on")
+    assert page.html.findtext(".//style") == "h1{margin:0}"
+    assert list(page.forms[0].form) == ["SAMLResponse"]
 
 
 def test_only_the_operator_sets_template_and_csp(gateway, tenant):
@@ -58,6 +78,7 @@ def test_only_the_operator_sets_template_and_csp(gateway, tenant):
 def test_refuses_settings_that_would_break_the_form(gateway, tenant):
     for post_form, field in [
         ({"template": "<p>{{form}}</p>"}, "post_form.template"),
+        ({"template": "<form action='{url}'></form>"}, "post_form.template"),
         ({"hidden_fields": {"relaystate": "x"}}, "post_form.hidden_fields.relaystate"),
     ]:
         answer = gateway.admin.request("PATCH", tenant.path, json={"post_form": post_form})

@@ -155,6 +155,21 @@ def test_chromium_crosses_three_sites_under_each_csp_mode(broker, idp, shibbolet
         assert f"script-src {source}" in form.headers["content-security-policy"]
 
 
+def test_chromium_submits_a_template_whose_own_script_is_blocked(broker, idp, shibboleth):
+    configure(broker, "shibboleth")
+    form = '<form id="out" method="post" action="{url}">{hiddenFormVariables}</form>'
+    template = f'<html><body onload="document.forms.out.submit()">{form}</body></html>'
+    broker.update(post_form={"csp": "hash", "template": template})
+    try:
+        with Chromium() as chromium:
+            chromium.open(shibboleth.login_url())
+            idp.sign_in(chromium, "zoe")
+            chromium.wait_for(shibboleth.landing_url)
+            assert shibboleth.identity(chromium) == ZOE
+    finally:
+        broker.update(post_form={"template": None})
+
+
 def test_chromium_posts_both_ways_over_https(authority, idp):
     with (
         TlsFront(authority) as front,

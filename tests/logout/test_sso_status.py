@@ -4,8 +4,8 @@ from onboarding import Tenant, error_code
 from peers.browser import Browser
 from single_logout import end_sessions, log_in
 
-FLAGS = {"signed_on", "sso_completion_pending", "logout_completion_pending", "can_log_out"}
-SIGNED_ON = {"signed_on", "can_log_out"}
+SIGNED_ON = {"signed_on", "can_log_out", "can_single_logout"}
+FLAGS = SIGNED_ON | {"sso_completion_pending", "logout_completion_pending"}
 
 
 def status(browser, tenant, partner=None) -> set[str]:
@@ -36,6 +36,15 @@ def test_a_partner_without_a_logout_url_cannot_log_out(partners, tenant, browser
     partners.idp(bindings=[])
     log_in(browser, partners.sp())
     assert status(browser, tenant, "corp") == {"signed_on"}
+
+
+def test_single_logout_needs_a_partner_of_the_session_that_supports_it(partners, tenant, browser):
+    partners.idp(bindings=[])
+    silent, willing = partners.sp(bindings=[]), partners.sp("willing")
+    log_in(browser, silent)
+    assert status(browser, tenant) == {"signed_on", "can_log_out"}
+    log_in(browser, willing)
+    assert status(browser, tenant) == SIGNED_ON
 
 
 def test_the_status_is_of_one_browser_one_tenant_and_a_live_session(

@@ -1,10 +1,13 @@
 //! What is configured: tenants, partners, apps and keys, the rules over their fields, the mapping
 //! of identities, and the cache that resolves all of it for each request.
 
+#![warn(missing_docs)]
+
 mod api_key;
 mod app;
 mod clock;
 pub mod codes;
+#[cfg(feature = "files")]
 mod file;
 mod generation;
 mod identity;
@@ -22,6 +25,7 @@ mod webhook;
 pub use api_key::{ApiKeySettings, Role};
 pub use app::{App, AppSettings, ClientSecret, ClientSecrets, TokenAlgorithm, UnverifiedEmail};
 pub use clock::{Clock, SystemClock};
+#[cfg(feature = "files")]
 pub use file::*;
 pub use generation::Generation;
 pub use identity::{Identity, Profile};
@@ -29,6 +33,8 @@ pub use mapping::{Mappable, MappingRule};
 pub use partner::*;
 pub use public_url::PublicUrl;
 pub use resolver::{CacheStatistics, Changes, ConfigurationSource, Resolver, Stale, TenantName};
+#[doc(hidden)]
+pub use rules::is_local_path;
 pub use rules::{email_domain, is_identifier};
 pub use settings::{Invalid, Settings, parse_json};
 pub use static_source::StaticSource;

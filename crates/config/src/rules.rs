@@ -74,6 +74,15 @@ pub(crate) fn line(value: &mut String) -> Result<(), String> {
     Ok(())
 }
 
+/// Whether a browser reads `text` as a path on the same host. It takes a backslash for a slash,
+/// and skips tabs and line breaks.
+#[doc(hidden)]
+pub fn is_local_path(text: &str) -> bool {
+    text.starts_with('/')
+        && !text.starts_with("//")
+        && !text.contains(|found: char| found == '\\' || found.is_control())
+}
+
 /// The text is kept as it was written, because partners compare URLs exactly.
 pub(crate) fn http_url(value: &mut String) -> Result<(), String> {
     *value = value.trim().to_owned();

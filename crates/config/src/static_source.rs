@@ -6,6 +6,7 @@ use samlgate_protocol::xmlsec::{KeyPair, Limits};
 use samlgate_protocol::{Fault, Timestamp};
 use serde_json::{Value, json};
 
+use crate::settings::{deserialize, without_nulls};
 use crate::{
     App, CertificateSettings, ConfigurationSource, IdentityProviderRole, Invalid, MetadataValidity,
     PairwiseSecret, PartnerAs, PartnerDocument, PartnerRole, PartnerSettings, PublicUrl,
@@ -110,6 +111,14 @@ impl<R: PartnerRole> PartnerDocument<R> {
     /// A partner from its metadata. `settings` has its name, and whatever is to differ. With
     /// `metadata_signing_certificates`, its logins stop at the metadata's `validUntil`.
     pub fn from_metadata(xml: &[u8], settings: &Value) -> Result<Self, Invalid> {
+        Self::read_metadata(xml, settings, Self::from_json)
+    }
+
+    fn read_metadata(
+        xml: &[u8],
+        settings: &Value,
+        parse: fn(&Value) -> Result<Self, Invalid>,
+    ) -> Result<Self, Invalid> {
         let limits = Limits {
             max_bytes: 256 << 20,
             max_bytes_name: "max_metadata_bytes",
@@ -121,11 +130,27 @@ impl<R: PartnerRole> PartnerDocument<R> {
         let mut json = json!({});
         json_patch::merge(&mut json, &import.patch(settings).map_err(unusable)?);
         json_patch::merge(&mut json, settings);
-        let mut document = Self::from_json(&json)?;
+        let mut document = parse(&json)?;
         if !source.metadata_signing_certificates.is_empty() {
             document.shared.metadata_validity =
                 Some(MetadataValidity { valid_until: import.valid_until, ..Default::default() });
         }
         Ok(document)
+    }
+
+    /// What the metadata says, read under those of `own` that decide what is taken from it.
+    #[doc(hidden)]
+    pub fn imported(xml: &[u8], own: &PartnerSettings) -> Result<Self, Invalid> {
+        let mut settings = json!({
+            "name": own.name,
+            "metadata_signing_certificates": own.metadata_signing_certificates,
+            "allow_legacy_crypto": own.allow_legacy_crypto,
+            "allow_stale_metadata": own.allow_stale_metadata,
+        });
+        if !own.entity_id.is_empty() {
+            json_patch::merge(&mut settings, &json!({ "entity_id": own.entity_id }));
+        }
+        // Unchecked, because the caller may yet supply what the metadata lacks.
+        Self::read_metadata(xml, &settings, |json| deserialize(&without_nulls(json)))
     }
 }

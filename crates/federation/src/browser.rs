@@ -11,6 +11,8 @@ const BINDING_LIFETIME: Duration = Duration::from_secs(3600);
 /// More than this are dropped, so that visits to many tenants cannot bloat a browser's requests.
 const MAX_BINDINGS: usize = 12;
 const MAX_BINDINGS_IN_SESSION: usize = 4;
+/// The cookie that holds the tenant which the application has chosen for this browser.
+pub(crate) const CHOSEN_TENANT: &str = "-configuration";
 
 /// The `SameSite` attribute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -131,9 +133,11 @@ impl Browser {
             .join("; ")
     }
 
-    /// The tenant of the browser's pending flow, else of its latest SSO session.
+    /// The tenant that the application has chosen for the browser; else that of its pending flow;
+    /// else that of its latest SSO session.
     pub fn likely_tenant(&self) -> Option<&str> {
-        self.entries("-pending").chain(self.entries("")).map(|(tenant, _)| tenant).next()
+        let mut entries = self.entries("-pending").chain(self.entries(""));
+        self.get(CHOSEN_TENANT).or_else(|| entries.next().map(|(tenant, _)| tenant))
     }
 
     /// The tenant of the browser's latest SSO session.

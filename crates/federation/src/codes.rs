@@ -106,4 +106,13 @@ samlgate_protocol::error_codes! {
     OUTBOUND_FAILED "outbound_failed"
         "A request to the partner's server failed."
         "Check the URL and the server's certificate; a private authority goes into `back_channel.ca_certificates`.";
+    HOOK_RESULT_UNUSABLE "hook_result_unusable"
+        "The application made something that cannot be sent."
+        "Correct the hook or the replaced part. The cause names its method and the field.";
+    TOO_MANY_LOGINS "too_many_logins"
+        "Too many logins have been started from this address."
+        "Wait a moment. In the application, pass on each client's address or raise `login_starts_per_second`.";
+    FEATURE_MISSING "feature_missing"
+        "The application was built without a part that this needs."
+        "Enable the Cargo feature that the cause names.";
 }

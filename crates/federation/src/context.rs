@@ -1,17 +1,22 @@
 //! What every flow works with: one tenant, one browser and one moment.
 
-use samlgate_config::{Endpoint, Partner, PartnerKind, Tenant};
+use std::sync::LazyLock;
+
+use http::Extensions;
+use http::request::Parts;
+use samlgate_config::{Endpoint, Partner, PartnerKind, Tenant, is_local_path};
 use samlgate_protocol::binding::with_query;
 use samlgate_protocol::xmlsec::KeyPair;
-use samlgate_protocol::{Exchange, Fault, Timestamp};
+use samlgate_protocol::{Exchange, Fault, Timestamp, Writable};
 use samlgate_store::flow::TenantFlows;
 
 use crate::browser::Browser;
 use crate::codes;
 use crate::federation::Federation;
-use crate::hooks::{HookContext, Hooks};
+use crate::hooks::{HookContext, Hooks, RequestContext, unusable};
 use crate::host::Host;
 use crate::large_messages::TenantQueue;
+use crate::parts::protection::PartnerProtector;
 use crate::report::{Outcome, Report, Step};
 
 pub(crate) struct Context<'a> {
@@ -19,6 +24,10 @@ pub(crate) struct Context<'a> {
     pub(crate) tenant: &'a Tenant,
     pub(crate) host: Host<'a>,
     pub(crate) browser: &'a mut Browser,
+    /// For the hooks.
+    pub(crate) request: Option<&'a Parts>,
+    /// For the hooks: the RelayState of the message that has been received.
+    pub(crate) relay_state: Option<String>,
     pub(crate) flows: TenantFlows<'a>,
     pub(crate) now: Timestamp,
     /// The ID that this request is reported under. A later step of a flow takes that of its first.
@@ -42,6 +51,8 @@ impl<'a> Context<'a> {
             tenant,
             host,
             browser,
+            request: None,
+            relay_state: None,
             flows: TenantFlows::new(&*federation.flows, &federation.special_stores, tenant, now),
             now,
             reference: federation.new_reference(),
@@ -53,7 +64,8 @@ impl<'a> Context<'a> {
     /// Tells the log and the observers.
     pub(crate) fn finish(mut self) {
         self.report.id = self.reference;
-        self.report.publish(self.tenant, &self.federation.observers);
+        let subscribers = self.federation.subscribers.current();
+        self.report.publish(self.tenant, self.federation.observers.iter().chain(&subscribers));
     }
 
     pub(crate) fn large_message_queue(&self) -> TenantQueue<'a> {
@@ -128,17 +140,56 @@ impl<'a> Context<'a> {
         })
     }
 
-    pub(crate) fn hook_context<'b>(&self, partner: &'b Partner) -> HookContext<'b>
-    where
-        'a: 'b,
-    {
-        HookContext { tenant: self.tenant, partner }
+    /// The same for a `ReturnUrl` parameter, which may also be a path on the tenant's site.
+    pub(crate) fn checked_return_parameter(&self, given: &str) -> Result<String, Fault> {
+        let site = &self.tenant.urls.site;
+        match site.as_str().strip_suffix(site.path()).filter(|_| is_local_path(given)) {
+            Some(origin) => self.checked_return_url(&format!("{origin}{given}")),
+            None => self.checked_return_url(given),
+        }
     }
 
-    pub(crate) fn amend(&self, partner: &Partner, hook: impl FnOnce(&dyn Hooks, HookContext<'_>)) {
-        if let Some(hooks) = &self.federation.hooks {
-            hook(&**hooks, self.hook_context(partner));
+    pub(crate) fn request_context(&self) -> RequestContext<'_> {
+        static NO_VALUES: LazyLock<Extensions> = LazyLock::new(Extensions::new);
+        RequestContext {
+            tenant: self.tenant,
+            request: self.request,
+            values: self.request.map_or(&NO_VALUES, |request| &request.extensions),
+            relay_state: self.relay_state.as_deref(),
         }
+    }
+
+    /// For a message to `partner`.
+    pub(crate) fn hook_context<'b>(&'b self, partner: &'b Partner) -> HookContext<'b> {
+        let RequestContext { tenant, request, values, .. } = self.request_context();
+        HookContext { tenant, partner, request, values, relay_state: None, endpoint: None }
+    }
+
+    /// For a message to one of the endpoints of `partner`.
+    pub(crate) fn hook_context_at<'b>(
+        &'b self,
+        partner: &'b Partner,
+        endpoint: Endpoint,
+    ) -> HookContext<'b> {
+        HookContext { endpoint: Some(endpoint), ..self.hook_context(partner) }
+    }
+
+    pub(crate) fn protector<'b>(&'b self, partner: &'b Partner) -> PartnerProtector<'b> {
+        let replaced = self.federation.xml_security.as_deref();
+        PartnerProtector { replaced, context: self.hook_context(partner) }
+    }
+
+    /// Lets the hook that is named `method` change `message`, and checks what it leaves.
+    pub(crate) fn amend<T: Writable>(
+        &self,
+        partner: &Partner,
+        method: &str,
+        message: &mut T,
+        hook: impl FnOnce(&(dyn Hooks + 'static), HookContext<'_>, &mut T),
+    ) -> Result<(), Fault> {
+        let Some(hooks) = &self.federation.hooks else { return Ok(()) };
+        hook(&**hooks, self.hook_context(partner), message);
+        message.check_writable().map_err(|flaw| unusable(method, flaw))
     }
 
     pub(crate) fn approve(
@@ -146,9 +197,8 @@ impl<'a> Context<'a> {
         partner: &Partner,
         hook: impl FnOnce(&dyn Hooks, HookContext<'_>) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
-        self.federation
-            .hooks
-            .as_ref()
-            .map_or(Ok(()), |hooks| hook(&**hooks, self.hook_context(partner)))
+        let Some(hooks) = &self.federation.hooks else { return Ok(()) };
+        let relay_state = self.relay_state.as_deref();
+        hook(&**hooks, HookContext { relay_state, ..self.hook_context(partner) })
     }
 }

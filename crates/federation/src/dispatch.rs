@@ -81,7 +81,7 @@ async fn receive_in_browser(
     let work = pin!(async {
         let received = match small {
             Some(received) => received,
-            None => unwrap_message(request, &context.federation.options.limits)?,
+            None => unwrap_message(context, request, &context.federation.options.limits)?,
         };
         route_message(context, endpoint, request, received, arrived_at).await
     });
@@ -95,6 +95,7 @@ async fn route_message(
     mut received: Received,
     arrived_at: &[String],
 ) -> Result<Next, Failure> {
+    context.relay_state = context.checked_relay_state(received.relay_state.as_deref())?;
     amend_incoming(context, &mut received);
     context.report.xml = Some(received.xml().to_vec());
     // The usual login is spared a parse; its type is checked when it is verified.

@@ -1,6 +1,7 @@
 //! What all requests share: the options, the stores, and the parts that an application can replace.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use samlgate_config::{Clock, ConfigurationSource, PublicUrl, Resolver, SystemClock, Tenant};
 use samlgate_protocol::xmlsec::Limits;
@@ -10,11 +11,19 @@ use samlgate_store::flow::{FlowStore, MemoryStore, SpecialStores};
 
 use crate::browser::{Browser, CookieSettings};
 use crate::codes;
-use crate::hooks::{ClaimFactory, Hooks, SoapClient};
+use crate::hooks::Hooks;
 use crate::large_messages::LargeMessages;
+use crate::observers::{Subscribers, Subscription};
 use crate::outbound::{Outbound, OutboundPolicy};
+use crate::parts::bindings::{Bindings, StandardBindings};
+use crate::parts::claims::ClaimFactory;
+use crate::parts::protection::XmlSecurity;
+use crate::parts::soap_client::SoapClient;
+use crate::parts::urls::UrlResolver;
 use crate::post_form::{PostFormRenderer, StandardPostForm};
+use crate::rate::Buckets;
 use crate::report::Observer;
+use crate::sweeping::{Sweeper, sweep};
 
 /// Where the identity of an SSO session is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,10 +51,16 @@ pub struct Options {
     /// request meanwhile. It needs Tokio's multi-threaded runtime, and must stay 0 inside a
     /// `LocalSet`. With 0, the work is done on the caller's thread.
     pub large_message_threads: usize,
+    /// How many logins one [`ClientAddress`](crate::ClientAddress) may start through the explicit
+    /// calls and the middleware, in bursts of five times as many. With 0 there is no limit.
+    pub login_starts_per_second: u32,
+    /// How often the explicit calls and the middleware free what has expired in the flow stores.
+    /// With `None`, a SQL store needs the application to call [`FlowStore::sweep`].
+    pub sweep_interval: Option<Duration>,
 }
 
 impl Options {
-    /// The defaults of the gateway, but for `large_message_threads`.
+    /// The gateway's sizes and cookies, with no threads for large messages, no rate limit and no sweeping.
     pub fn new(public_url: PublicUrl) -> Self {
         Self {
             cache_size: 5000,
@@ -55,6 +70,8 @@ impl Options {
             session_store: SessionStore::Server,
             keyring: Arc::new(Keyring::random()),
             large_message_threads: 0,
+            login_starts_per_second: 0,
+            sweep_interval: None,
             public_url,
         }
     }
@@ -97,13 +114,24 @@ pub struct Federation {
     pub post_form: Arc<dyn PostFormRenderer>,
     /// Takes the place of `outbound` for the SOAP and artifact bindings.
     pub soap_client: Option<Arc<dyn SoapClient>>,
+    /// Takes the place of the Redirect, POST and Artifact bindings.
+    pub bindings: Option<Arc<dyn Bindings>>,
+    /// Makes signatures and encrypted elements.
+    pub xml_security: Option<Arc<dyn XmlSecurity>>,
+    /// Makes the URLs of the application's own endpoints.
+    pub url_resolver: Option<Arc<dyn UrlResolver>>,
     pub(crate) large_messages: LargeMessages,
+    pub(crate) login_starts: Buckets,
+    pub(crate) subscribers: Subscribers,
+    sweeper: Sweeper,
 }
 
 impl Federation {
     /// With flow state in memory, the system's clock, and outbound requests to public addresses only.
     pub fn new(options: Options, source: Arc<dyn ConfigurationSource>) -> Self {
+        let rate = options.login_starts_per_second;
         Self {
+            login_starts: Buckets::new(rate, rate.saturating_mul(5)),
             resolver: Resolver::new(source, options.cache_size),
             large_messages: LargeMessages::new(options.large_message_threads),
             options,
@@ -116,6 +144,36 @@ impl Federation {
             claim_factory: None,
             post_form: Arc::new(StandardPostForm),
             soap_client: None,
+            bindings: None,
+            xml_security: None,
+            url_resolver: None,
+            subscribers: Subscribers::default(),
+            sweeper: Sweeper::default(),
+        }
+    }
+
+    /// Adds an observer while the program runs. It hears of each request that ends from now on.
+    pub fn subscribe(&self, observer: Arc<dyn Observer>) -> Subscription {
+        self.subscribers.add(observer)
+    }
+
+    /// Takes an observer away, and says whether it was there. A request that is ending at this
+    /// moment may still tell it.
+    pub fn unsubscribe(&self, subscription: Subscription) -> bool {
+        self.subscribers.remove(subscription).is_some()
+    }
+
+    pub(crate) fn bindings_in_use(&self) -> &dyn Bindings {
+        self.bindings.as_deref().unwrap_or(&StandardBindings)
+    }
+
+    pub(crate) async fn sweep_if_due(&self) {
+        let Some(interval) = self.options.sweep_interval else { return };
+        let now = self.now();
+        if self.sweeper.takes_turn(now, interval) {
+            let SpecialStores { sessions, seen_ids, artifacts, .. } = self.special_stores.clone();
+            let stores = [Some(self.flows.clone()), sessions, seen_ids, artifacts];
+            sweep(stores.into_iter().flatten().collect(), now).await;
         }
     }
 

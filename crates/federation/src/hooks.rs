@@ -1,20 +1,45 @@
-//! The points at which an application can amend, read or refuse what the flows do, and the parts
-//! of them that it can replace.
+//! The points at which an application can amend, read or refuse what the flows do.
 
-use async_trait::async_trait;
-use samlgate_config::{Identity, Partner, Tenant};
-use samlgate_protocol::response::{Envelope, Statements};
+use http::Extensions;
+use http::request::Parts;
+use samlgate_config::{Endpoint, Partner, Tenant};
+use samlgate_protocol::response::{Envelope, ResponseDraft, Statements};
 use samlgate_protocol::{AuthnRequest, Fault, Header, LogoutRequest, LogoutResponse};
-use serde_json::{Map, Value};
 
 use crate::response::Response;
 
-/// Whose message a hook is called for.
+/// The request that a hook is called in, while no partner is known.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct RequestContext<'a> {
+    /// The configuration that the request is for.
+    pub tenant: &'a Tenant,
+    /// Its method, URL and headers. `None` in a flow that an administrator started.
+    pub request: Option<&'a Parts>,
+    /// What the application has attached to this one call: the request's own extensions, and
+    /// whatever [`Saml::attach`](crate::embedded::Saml::attach) was given.
+    pub values: &'a Extensions,
+    /// The RelayState of the message that came with the request. Nothing vouches for it.
+    pub relay_state: Option<&'a str>,
+}
+
+/// The request that a hook is called in, and whose message it is called for.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct HookContext<'a> {
+    /// The configuration that the request is for.
     pub tenant: &'a Tenant,
+    /// The sender or the recipient of the message.
     pub partner: &'a Partner,
+    /// As in [`RequestContext`].
+    pub request: Option<&'a Parts>,
+    /// As in [`RequestContext`].
+    pub values: &'a Extensions,
+    /// For a message that was received, its RelayState. For the answer to a request of ours, it is
+    /// the one that the application gave when it started the login or logout.
+    pub relay_state: Option<&'a str>,
+    /// For a URL or a binding, the kind of the partner's endpoint.
+    pub endpoint: Option<Endpoint>,
 }
 
 /// Every method does nothing by default. One that is named `…_created` runs before the message is
@@ -42,10 +67,23 @@ pub struct HookContext<'a> {
 /// ```
 #[allow(unused_variables)]
 pub trait Hooks: Send + Sync {
+    /// A request to an identity provider.
     fn authn_request_created(&self, context: HookContext<'_>, request: &mut AuthnRequest) {}
+
+    /// What an assertion is to say of its subject.
     fn assertion_created(&self, context: HookContext<'_>, assertion: &mut Statements) {}
+
+    /// The header of a response, whether it is to hold an assertion or an error.
     fn response_created(&self, context: HookContext<'_>, response: &mut Header) {}
+
+    /// The whole of a successful response, after the two hooks above: also the audiences,
+    /// conditions and times of its assertion, and attributes whose values are XML.
+    fn response_drafted(&self, context: HookContext<'_>, response: &mut ResponseDraft) {}
+
+    /// A request that a partner log the user out.
     fn logout_request_created(&self, context: HookContext<'_>, request: &mut LogoutRequest) {}
+
+    /// The answer to a partner's logout.
     fn logout_response_created(&self, context: HookContext<'_>, response: &mut LogoutResponse) {}
 
     /// The URL that a message is about to be sent to. Its `Destination` stays as it is.
@@ -54,11 +92,17 @@ pub trait Hooks: Send + Sync {
     /// A whole message before its own signature. The assertion in a response is signed already.
     fn outgoing_xml(&self, context: HookContext<'_>, xml: &mut String) {}
 
+    /// As [`Hooks::xml_received`], for a hook that needs only the tenant.
+    fn incoming_xml(&self, tenant: &Tenant, xml: &mut Vec<u8>) {}
+
     /// A message before anything is read from it, so the partner is not known yet. What this
     /// leaves is what is verified, and a change voids the signature of a redirect's query. With
     /// an artifact it is called for the `ArtifactResponse`, and then for the message in it.
-    fn incoming_xml(&self, tenant: &Tenant, xml: &mut Vec<u8>) {}
+    fn xml_received(&self, context: RequestContext<'_>, xml: &mut Vec<u8>) {
+        self.incoming_xml(context.tenant, xml);
+    }
 
+    /// A service provider's request for a login.
     fn authn_request_received(
         &self,
         context: HookContext<'_>,
@@ -76,6 +120,7 @@ pub trait Hooks: Send + Sync {
         Ok(())
     }
 
+    /// What an identity provider has signed about the user, before any mapping.
     fn assertion_received(
         &self,
         context: HookContext<'_>,
@@ -84,6 +129,7 @@ pub trait Hooks: Send + Sync {
         Ok(())
     }
 
+    /// A partner's request for a logout.
     fn logout_request_received(
         &self,
         context: HookContext<'_>,
@@ -92,6 +138,7 @@ pub trait Hooks: Send + Sync {
         Ok(())
     }
 
+    /// A partner's answer to a logout.
     fn logout_response_received(
         &self,
         context: HookContext<'_>,
@@ -100,28 +147,24 @@ pub trait Hooks: Send + Sync {
         Ok(())
     }
 
-    /// May answer a failed request in the flow's place. Show the browser no more of `fault` than
-    /// its [`Fault::public_code`].
+    /// As [`Hooks::request_failed`], for a hook that needs only the tenant.
     fn on_error(&self, tenant: &Tenant, fault: &Fault, reference: &str) -> Option<Response> {
         None
     }
-}
 
-/// Makes the claims that apps, proxies and the middleware are given.
-pub trait ClaimFactory: Send + Sync {
-    /// `claims` holds the standard ones. `sub`, `tenant` and `sid` are put back afterwards.
-    fn amend(&self, tenant: &Tenant, identity: &Identity, claims: &mut Map<String, Value>);
-}
-
-/// Makes the HTTP requests of the SOAP and artifact bindings. The default keeps to public
-/// addresses; one that replaces it takes over that duty.
-#[async_trait]
-pub trait SoapClient: Send + Sync {
-    /// Posts an envelope, and returns the HTTP status and body of the answer.
-    async fn post(
+    /// May answer a failed request in the flow's place. Show the browser no more of `fault` than
+    /// its [`Fault::public_code`].
+    fn request_failed(
         &self,
-        context: HookContext<'_>,
-        url: &str,
-        envelope: String,
-    ) -> Result<(u16, Vec<u8>), Fault>;
+        context: RequestContext<'_>,
+        fault: &Fault,
+        reference: &str,
+    ) -> Option<Response> {
+        self.on_error(context.tenant, fault, reference)
+    }
+}
+
+/// The fault for what `method` of a hook or a replaced part has made.
+pub(crate) fn unusable(method: &str, flaw: impl std::fmt::Display) -> Fault {
+    Fault::new(crate::codes::HOOK_RESULT_UNUSABLE, format_args!("{method}: {flaw}"))
 }

@@ -20,6 +20,12 @@ struct Form<'a> {
 }
 
 #[derive(Template)]
+#[template(path = "post_fields.html")]
+struct Fields<'a> {
+    form: &'a PostForm,
+}
+
+#[derive(Template)]
 #[template(path = "post_page.html")]
 struct Page<'a> {
     message: Option<&'a str>,
@@ -86,15 +92,27 @@ fn page(tenant: &Tenant, mut form: PostForm) -> Response {
     let message = settings.display_message.as_deref();
     let (body, style) = match &settings.template {
         Some(template) => {
-            let message =
-                Escaped { text: message.unwrap_or_default() }.render().unwrap_or_default();
+            let escaped = |text| Escaped { text }.render().unwrap_or_default();
+            let message = escaped(message.unwrap_or_default());
+            let url = escaped(&form.action);
+            let fields = Fields { form: &form }.render().unwrap_or_default();
             let values = [
-                ("form", markup.as_str()),
-                ("script", &script),
-                ("message", &message),
-                ("nonce", &nonce),
+                ("{{form}}", markup.as_str()),
+                ("{{script}}", &script),
+                ("{{message}}", &message),
+                ("{{nonce}}", &nonce),
+                ("{{url}}", &url),
+                ("{{fields}}", &fields),
+                // As ComponentSpace's templates have them.
+                ("{url}", &url),
+                ("{hiddenFormVariables}", &fields),
+                ("{displayMessage}", &message),
             ];
-            (fill(template, &values), "'unsafe-inline'".to_owned())
+            let mut page = fill(template, &values);
+            if has_blocked_script(template, settings.csp) {
+                page.push_str(&script);
+            }
+            (page, "'unsafe-inline'".to_owned())
         }
         None => (
             Page { message, form: &markup, script: &script }.render().unwrap_or_default(),
@@ -110,18 +128,24 @@ fn page(tenant: &Tenant, mut form: PostForm) -> Response {
     )
 }
 
+/// Whether the page relies on a script of its own that the policy will not run. It then gets ours.
+fn has_blocked_script(template: &str, mode: CspMode) -> bool {
+    let is_provided_for = template.contains("{{script}}")
+        || mode == CspMode::UnsafeInline
+        || (mode == CspMode::Nonce && template.contains("{{nonce}}"));
+    let lower = template.to_ascii_lowercase();
+    !is_provided_for && (lower.contains("<script") || lower.contains("onload"))
+}
+
 /// In one pass, so that a placeholder inside a value stays text.
 fn fill(template: &str, values: &[(&str, &str)]) -> String {
-    let mut pieces = template.split("{{");
-    let mut page = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        match values
-            .iter()
-            .find_map(|(name, value)| Some((value, piece.strip_prefix(name)?.strip_prefix("}}")?)))
-        {
-            Some((value, rest)) => page.extend([*value, rest]),
-            None => page.extend(["{{", piece]),
-        }
+    let mut page = String::new();
+    let mut rest = template;
+    while let Some((before, from_brace)) = rest.find('{').map(|index| rest.split_at(index)) {
+        let replace = |(name, value): &(&str, _)| Some((*value, from_brace.strip_prefix(name)?));
+        let (value, after) = values.iter().find_map(replace).unwrap_or(from_brace.split_at(1));
+        page.extend([before, value]);
+        rest = after;
     }
-    page
+    page + rest
 }

@@ -15,5 +15,9 @@ pub(crate) fn render_reply(context: &Context<'_>, reply: Reply) -> Reply {
 }
 
 pub(crate) fn answer_of_hook(context: &Context<'_>, fault: &Fault) -> Option<Response> {
-    context.federation.hooks.as_ref()?.on_error(context.tenant, fault, &context.reference)
+    context.federation.hooks.as_ref()?.request_failed(
+        context.request_context(),
+        fault,
+        &context.reference,
+    )
 }

@@ -202,10 +202,14 @@ impl Report {
     }
 
     /// Tells the log and the observers.
-    pub(crate) fn publish(&self, tenant: &Tenant, observers: &[Arc<dyn Observer>]) {
+    pub(crate) fn publish<'a>(
+        &self,
+        tenant: &Tenant,
+        observers: impl Iterator<Item = &'a Arc<dyn Observer>>,
+    ) {
         self.log();
         if !self.steps.is_empty() || self.fault.is_some() {
-            observers.iter().for_each(|observer| observer.observe(tenant, self));
+            observers.for_each(|observer| observer.observe(tenant, self));
         }
     }
 

@@ -1,5 +1,6 @@
 //! The SSO status of a browser.
 
+use samlgate_config::Partner;
 use samlgate_protocol::Fault;
 use serde::Serialize;
 
@@ -19,6 +20,8 @@ pub struct SsoStatus {
     pub sso_completion_pending: bool,
     pub logout_completion_pending: bool,
     pub can_log_out: bool,
+    /// Whether a partner of the session can be told of a logout.
+    pub can_single_logout: bool,
 }
 
 pub(crate) async fn sso_status(
@@ -37,15 +40,18 @@ pub(crate) async fn sso_status(
 
     let session = browser_session(context).await?.map(|stored| stored.record);
 
-    let signed_on = session.is_some_and(|session| uid.is_none_or(|uid| session.involves(uid)))
-        && partner.is_none_or(|partner| partner.settings.enabled);
-    let logout = partner.map(|partner| &partner.settings.logout);
-    let can_log_out = signed_on
-        && logout.is_none_or(|logout| {
-            logout.outbound && (logout.url.is_some() || logout.soap_url.is_some())
-        });
+    let takes_part = |partner: &Partner| {
+        partner.settings.enabled
+            && session.as_ref().is_some_and(|session| session.involves(&partner.uid))
+    };
+    let signed_on = session.is_some() && partner.is_none_or(takes_part);
+    let can_log_out = signed_on && partner.is_none_or(supports_logout);
+    let mut asked_about =
+        context.tenant.partners().filter(|one| uid.is_none_or(|uid| one.uid == uid));
+    let can_single_logout = asked_about.any(|one| takes_part(one) && supports_logout(one));
 
-    let mut status = SsoStatus { signed_on, can_log_out, ..SsoStatus::default() };
+    let mut status =
+        SsoStatus { signed_on, can_log_out, can_single_logout, ..SsoStatus::default() };
     for handle in pending_handles(context, Awaiting::Response) {
         status.sso_completion_pending |= awaits_response(context, handle, uid).await?;
     }
@@ -56,4 +62,9 @@ pub(crate) async fn sso_status(
         status.logout_completion_pending |= awaits_logout(context, handle, uid).await?;
     }
     Ok(status)
+}
+
+fn supports_logout(partner: &Partner) -> bool {
+    let logout = &partner.settings.logout;
+    logout.outbound && (logout.url.is_some() || logout.soap_url.is_some())
 }

@@ -48,7 +48,7 @@ impl Gateway {
             return Ok(hop);
         }
         let _slot = self.admission.enter(&tenant, Stage::Start).await?;
-        let mut visit = self.federation.visit(&tenant, browser);
+        let mut visit = self.federation.visit(&tenant, browser).with_request(&request.parts);
         let [url, state] = ["ReturnUrl", "state"].map(|name| query.get(name).unwrap_or_default());
         let result = visit.start_forward_auth(url, state, query.get("PartnerName")).await;
         Ok(pages::respond(&tenant, visit.conclude(result).await))

@@ -1,8 +1,11 @@
 //! The HTTP that browsers, partners, apps and proxies speak: the SAML endpoints, OpenID Connect
 //! and forward auth. The flows behind them are in `samlgate-federation`.
 
+#![warn(missing_docs)]
+
 mod admission;
 mod forward_auth;
+mod link;
 pub mod middleware;
 mod oauth;
 mod pages;
@@ -96,11 +99,7 @@ impl Gateway {
             request.route = known;
             return self.oauth(known, request, browser).await;
         }
-        let (tenant, rest) =
-            match path.strip_prefix("/t/").and_then(|rest| Some(rest.split_at(rest.find('/')?))) {
-                Some((tenant, rest)) => (Some(tenant), rest),
-                None => (None, path.as_str()),
-            };
+        let (tenant, rest) = link::split_tenant(&path);
         match (tenant, rest) {
             (None, StandardPostForm::SCRIPT_PATH) => Ok(StandardPostForm::script().into_response()),
             (Some(tenant), "/auth") => self.check_forward_auth(tenant, request, browser).await,

@@ -149,8 +149,10 @@ pub(crate) fn status_of(code: &ErrorCode) -> StatusCode {
         }
         "tenant_unknown" | "page_unknown" => StatusCode::NOT_FOUND,
         "method_wrong" => StatusCode::METHOD_NOT_ALLOWED,
-        "rate_limited" => StatusCode::TOO_MANY_REQUESTS,
-        "stored_data_unreadable" => StatusCode::INTERNAL_SERVER_ERROR,
+        "rate_limited" | "too_many_logins" => StatusCode::TOO_MANY_REQUESTS,
+        "stored_data_unreadable" | "hook_result_unusable" | "feature_missing" => {
+            StatusCode::INTERNAL_SERVER_ERROR
+        }
         "store_unavailable" | "overloaded" | "large_messages_busy" => {
             StatusCode::SERVICE_UNAVAILABLE
         }

@@ -1,12 +1,10 @@
 //! Who a client is, and how often it may ask.
 
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::net::{IpAddr, SocketAddr};
 
 use axum::http::{Extensions, HeaderMap};
 use ipnet::IpNet;
-use moka::sync::Cache;
+use samlgate_federation::Buckets;
 
 use crate::Peer;
 
@@ -42,47 +40,22 @@ impl TrustedProxies {
 }
 
 /// A token bucket for each client, on this node.
-pub struct RateLimiter {
-    /// What one request costs; zero switches the limit off.
-    cost: Duration,
-    burst: Duration,
-    /// When each client's bucket will be full again.
-    full_at: Cache<IpAddr, Arc<Mutex<Instant>>>,
-}
+pub struct RateLimiter(Buckets);
 
 impl RateLimiter {
     /// Allows `per_second` on average, and `burst` at once.
     pub fn new(per_second: u32, burst: u32) -> Self {
-        let cost = Duration::from_secs(1).checked_div(per_second).unwrap_or_default();
-        Self::with_cost(cost, cost * burst)
+        Self(Buckets::new(per_second, burst))
     }
 
     /// Another one, with counts of its own.
     pub(crate) fn with_same_rate(&self) -> Self {
-        Self::with_cost(self.cost, self.burst)
-    }
-
-    fn with_cost(cost: Duration, burst: Duration) -> Self {
-        Self {
-            cost,
-            burst,
-            full_at: Cache::builder()
-                .max_capacity(100_000)
-                .time_to_idle(burst + Duration::from_secs(1))
-                .build(),
-        }
+        Self(self.0.with_same_rate())
     }
 
     /// Counts one request, unless the client has none left.
     pub fn admit(&self, client: IpAddr) -> bool {
-        if self.cost.is_zero() {
-            return true;
-        }
-        let now = Instant::now();
-        let bucket = self.full_at.get_with(network_of(client), || Arc::new(Mutex::new(now)));
-        let mut full_at = bucket.lock().unwrap_or_else(PoisonError::into_inner);
-        let later = now.max(*full_at) + self.cost;
-        (later <= now + self.burst).then(|| *full_at = later).is_some()
+        self.0.admit(client)
     }
 
     /// Runs `attempt`, and counts it only if it `has_failed`. `None` when the client has no failures
@@ -106,18 +79,6 @@ impl RateLimiter {
 
     /// Whether the client has none left. It counts nothing.
     pub fn is_exhausted(&self, client: IpAddr) -> bool {
-        let full_at = self
-            .full_at
-            .get(&network_of(client))
-            .map(|bucket| *bucket.lock().unwrap_or_else(PoisonError::into_inner));
-        full_at.is_some_and(|full_at| full_at + self.cost > Instant::now() + self.burst)
-    }
-}
-
-/// An IPv6 client has a whole /64 to pick addresses from.
-fn network_of(client: IpAddr) -> IpAddr {
-    match client {
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        other => other,
+        self.0.is_exhausted(client)
     }
 }

@@ -29,6 +29,14 @@ impl HttpRequest {
         Self { parts, body: Mutex::new(body), route: "unknown" }
     }
 
+    /// With whatever of the body has not been read.
+    pub(crate) fn into_request(self) -> Request {
+        Request::from_parts(
+            self.parts,
+            self.body.into_inner().unwrap_or_else(PoisonError::into_inner),
+        )
+    }
+
     pub(crate) fn header(&self, name: impl axum::http::header::AsHeaderName) -> Option<&str> {
         self.parts.headers.get(name)?.to_str().ok()
     }

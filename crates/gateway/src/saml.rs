@@ -11,15 +11,16 @@ use axum::http::header::{
     ORIGIN, VARY,
 };
 use axum::response::{IntoResponse, Response};
-use samlgate_config::{Endpoint, RequestOptions, Tenant};
+use samlgate_config::{Endpoint, Tenant};
 use samlgate_federation::{
     Browser, BrowserLogout, Initiate, Reply, SamlRequest, Selection, Visit, codes as flow_codes,
 };
+use samlgate_protocol::Fault;
 use samlgate_protocol::binding::Parameters;
 use samlgate_protocol::binding::soap::{self, FaultCode};
-use samlgate_protocol::{Fault, RequestedContext};
 
 use crate::admission::Stage;
+use crate::link::request_options;
 use crate::request::HttpRequest;
 use crate::{Gateway, codes, pages};
 
@@ -102,7 +103,7 @@ impl Gateway {
         {
             self.count_login_start(request)?;
         }
-        let mut visit = self.federation.visit(&tenant, browser);
+        let mut visit = self.federation.visit(&tenant, browser).with_request(&request.parts);
         if matches!(endpoint, Endpoint::SpMetadata | Endpoint::IdpMetadata) {
             visit.admit_tenant()?;
             let now = self.federation.now();
@@ -227,42 +228,4 @@ fn shared_with_application(tenant: &Tenant, request: &HttpRequest, answer: Respo
         [(ACCESS_CONTROL_ALLOW_ORIGIN, origin), (ACCESS_CONTROL_ALLOW_CREDENTIALS, "true")]
     });
     (sharing, [(VARY, "Origin")], answer).into_response()
-}
-
-fn request_options(given: &SamlRequest) -> Result<RequestOptions, Fault> {
-    let text = |name| given.get(name).map(str::to_owned);
-    let list = |name| {
-        given
-            .get(name)
-            .unwrap_or_default()
-            .split_whitespace()
-            .map(str::to_owned)
-            .collect::<Vec<_>>()
-    };
-    let flag = |name, default| match given.get(name).map(str::to_ascii_lowercase).as_deref() {
-        None => Ok(default),
-        Some("true" | "1") => Ok(true),
-        Some("false" | "0") => Ok(false),
-        Some(_) => Err(Fault::new(
-            samlgate_protocol::codes::PARAMETER_INVALID,
-            format_args!("{name} must be true or false"),
-        )),
-    };
-    let comparison = given.get("AuthnContextComparison").map(str::parse).transpose();
-    let comparison = comparison
-        .map_err(|fault: Fault| Fault::new(samlgate_protocol::codes::PARAMETER_INVALID, fault))?;
-    Ok(RequestOptions {
-        requested_user_name: text("RequestedUserName").or(text("login_hint")),
-        force_authn: flag("ForceAuthn", false)?,
-        is_passive: flag("IsPassive", false)?,
-        allow_create: flag("AllowCreate", true)?,
-        provider_name: text("ProviderName"),
-        sp_name_qualifier: text("SPNameQualifier"),
-        name_id_format: text("NameIDFormat"),
-        authn_context: Some(RequestedContext {
-            classes: list("AuthnContext"),
-            comparison: comparison.unwrap_or_default(),
-        }),
-        trusted_identity_providers: list("TrustedIdentityProviders"),
-    })
 }

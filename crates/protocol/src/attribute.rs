@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use samlgate_xmlsec::{Element, Encrypter, XENC, XmlBuilder};
 use serde::{Deserialize, Serialize};
 
-use crate::message::encrypted_as;
+use crate::protector::{Protector, encrypted_as};
 use crate::reading::{Reading, invalid};
 use crate::{ASSERTION, Exchange, Fault, codes};
 
@@ -13,6 +13,9 @@ const MAX_ENCRYPTED_ATTRIBUTES: usize = 128;
 
 /// Values by attribute name, both in the order that they came. Names keep their case.
 pub type Attributes = IndexMap<String, Vec<String>>;
+
+/// Values that are XML, by attribute name. Each element becomes the content of one `AttributeValue`.
+pub type XmlAttributes = IndexMap<String, Vec<XmlBuilder>>;
 
 /// Labels by attribute name, for the attributes that have any.
 pub type AttributeLabels = IndexMap<String, AttributeLabel>;
@@ -91,10 +94,16 @@ fn merge(
 /// `None` when there are no attributes, since the schema forbids an empty statement.
 pub(crate) fn statement(
     attributes: &Attributes,
+    xml_attributes: &XmlAttributes,
     labels: &AttributeLabels,
     encrypter: Option<&Encrypter<'_>>,
+    protector: &dyn Protector,
 ) -> Result<Option<XmlBuilder>, Fault> {
-    let members = attributes.iter().map(|(name, values)| {
+    let only_xml = xml_attributes.keys().filter(|name| !attributes.contains_key(*name));
+    let members = attributes.keys().chain(only_xml).map(|name| {
+        let value = || XmlBuilder::new("saml:AttributeValue");
+        let texts = attributes.get(name).into_iter().flatten().map(|text| value().text(text));
+        let elements = xml_attributes.get(name).into_iter().flatten();
         let label = labels.get(name);
         let attribute = XmlBuilder::new("saml:Attribute")
             .attribute("Name", name)
@@ -103,10 +112,9 @@ pub(crate) fn statement(
                 "FriendlyName",
                 label.and_then(|label| label.friendly_name.as_ref()),
             )
-            .children(
-                values.iter().map(|value| XmlBuilder::new("saml:AttributeValue").text(value)),
-            );
-        encrypted_as("saml:EncryptedAttribute", attribute, encrypter)
+            .children(texts)
+            .children(elements.map(|element| value().child(element.clone())));
+        encrypted_as("saml:EncryptedAttribute", attribute, encrypter, protector)
     });
     let members = members.collect::<Result<Vec<_>, _>>()?;
     Ok((!members.is_empty()).then(|| XmlBuilder::new("saml:AttributeStatement").children(members)))

@@ -1,5 +1,6 @@
 //! The `AuthnRequest` (SAML Core 3.4.1), written and read.
 
+use indexmap::IndexMap;
 use samlgate_xmlsec::{Element, XmlBuilder};
 use serde::{Deserialize, Serialize};
 
@@ -43,6 +44,9 @@ pub struct Scoping {
     pub requesters: Vec<String>,
 }
 
+/// The names that people read for the identity providers in a [`Scoping`], by entity ID.
+pub type IdentityProviderNames = IndexMap<String, String>;
+
 impl AuthnRequest {
     pub fn read(message: &Authenticated<'_>, exchange: &Exchange<'_>) -> Result<Self, Fault> {
         let request = message.element();
@@ -74,12 +78,27 @@ impl AuthnRequest {
         })
     }
 
+    /// The names that the request gives to the identity providers of its `Scoping`.
+    pub fn read_names(message: &Authenticated<'_>) -> IdentityProviderNames {
+        let scoping = message.element().child(PROTOCOL, "Scoping");
+        let list = scoping.and_then(|scoping| scoping.child(PROTOCOL, "IDPList"));
+        let entries = list.into_iter().flat_map(Element::children);
+        entries
+            .filter_map(|entry| entry.owned_token("ProviderID").zip(entry.owned_token("Name")))
+            .collect()
+    }
+
+    /// The request as XML, not yet signed.
     pub fn to_element(&self) -> Result<XmlBuilder, Fault> {
-        let subject = self.subject.as_ref().map(|name_id| name_id.to_element(None)).transpose()?;
+        Ok(self.to_element_with_names(&IdentityProviderNames::new()))
+    }
+
+    /// The same, with a `Name` for each identity provider of its `Scoping` that `names` has.
+    pub fn to_element_with_names(&self, names: &IdentityProviderNames) -> XmlBuilder {
+        let subject = self.subject.as_ref().map(NameId::to_element);
         // The schema forbids a RequestedAuthnContext that names nothing.
         let context = self.context.as_ref().filter(|context| !context.classes.is_empty());
-        Ok(self
-            .header
+        self.header
             .to_element("samlp:AuthnRequest")
             .optional_attribute("ForceAuthn", self.force_authn.then_some("true"))
             .optional_attribute("IsPassive", self.is_passive.then_some("true"))
@@ -93,7 +112,7 @@ impl AuthnRequest {
             .children(subject.map(|name_id| XmlBuilder::new("saml:Subject").child(name_id)))
             .children(self.name_id_policy.as_ref().map(NameIdPolicy::to_element))
             .children(context.map(RequestedContext::to_element))
-            .children((self.scoping != Scoping::default()).then(|| self.scoping.to_element())))
+            .children((self.scoping != Scoping::default()).then(|| self.scoping.to_element(names)))
     }
 }
 
@@ -126,8 +145,12 @@ impl Scoping {
         })
     }
 
-    fn to_element(&self) -> XmlBuilder {
-        let entry = |id: &String| XmlBuilder::new("samlp:IDPEntry").attribute("ProviderID", id);
+    fn to_element(&self, names: &IdentityProviderNames) -> XmlBuilder {
+        let entry = |id: &String| {
+            XmlBuilder::new("samlp:IDPEntry")
+                .attribute("ProviderID", id)
+                .optional_attribute("Name", names.get(id))
+        };
         let list =
             XmlBuilder::new("samlp:IDPList").children(self.identity_providers.iter().map(entry));
         XmlBuilder::new("samlp:Scoping")

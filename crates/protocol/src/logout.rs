@@ -2,6 +2,7 @@
 
 use samlgate_xmlsec::{Encrypter, XmlBuilder};
 
+use crate::protector::{OwnProtector, Protector};
 use crate::reading::{Reading, invalid};
 use crate::{Authenticated, Checks, Exchange, Fault, Header, NameId, PROTOCOL, Status, Timestamp};
 
@@ -44,12 +45,21 @@ impl LogoutRequest {
         &self,
         name_id_encrypter: Option<&Encrypter<'_>>,
     ) -> Result<XmlBuilder, Fault> {
+        self.to_element_by(name_id_encrypter, &OwnProtector)
+    }
+
+    #[doc(hidden)]
+    pub fn to_element_by(
+        &self,
+        name_id_encrypter: Option<&Encrypter<'_>>,
+        protector: &dyn Protector,
+    ) -> Result<XmlBuilder, Fault> {
         Ok(self
             .header
             .to_element("samlp:LogoutRequest")
             .optional_attribute("Reason", self.reason.as_ref())
             .optional_attribute("NotOnOrAfter", self.not_on_or_after.map(|time| time.to_string()))
-            .child(self.name_id.to_element(name_id_encrypter)?)
+            .child(self.name_id.to_encrypted_element(name_id_encrypter, protector)?)
             .children(
                 self.session_indexes
                     .iter()

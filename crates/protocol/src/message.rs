@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use samlgate_xmlsec::{
-    Decrypted, Document, Element, Encrypter, Error as XmlError, KeyPair, Limits, Recipient,
-    Verified, Verifier, XmlBuilder,
+    Decrypted, Document, Element, Error as XmlError, KeyPair, Limits, Recipient, Verified, Verifier,
 };
 
 use crate::binding::{Carrier, Received};
@@ -350,15 +349,4 @@ impl Exchange<'_> {
             end,
         )
     }
-}
-
-/// `element` as it is, or self-contained and encrypted inside a `wrapper`.
-pub(crate) fn encrypted_as(
-    wrapper: &'static str,
-    element: XmlBuilder,
-    encrypter: Option<&Encrypter<'_>>,
-) -> Result<XmlBuilder, Fault> {
-    let Some(encrypter) = encrypter else { return Ok(element) };
-    Ok(XmlBuilder::new(wrapper)
-        .child(encrypter.encrypt(&element.attribute("xmlns:saml", ASSERTION))?))
 }

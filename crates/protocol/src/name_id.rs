@@ -3,6 +3,7 @@
 use samlgate_xmlsec::{Element, Encrypter, XmlBuilder};
 use serde::{Deserialize, Serialize};
 
+use crate::protector::{Protector, encrypted_as};
 use crate::reading::{Reading, invalid};
 use crate::{ASSERTION, Exchange, Fault};
 
@@ -87,16 +88,20 @@ impl NameId {
         }
     }
 
-    pub(crate) fn to_element(
+    pub(crate) fn to_encrypted_element(
         &self,
         encrypter: Option<&Encrypter<'_>>,
+        protector: &dyn Protector,
     ) -> Result<XmlBuilder, Fault> {
-        let element = XmlBuilder::new("saml:NameID")
+        encrypted_as("saml:EncryptedID", self.to_element(), encrypter, protector)
+    }
+
+    pub(crate) fn to_element(&self) -> XmlBuilder {
+        XmlBuilder::new("saml:NameID")
             .optional_attribute("NameQualifier", self.name_qualifier.as_ref())
             .optional_attribute("SPNameQualifier", self.sp_name_qualifier.as_ref())
             .optional_attribute("Format", self.format.as_ref())
             .optional_attribute("SPProvidedID", self.sp_provided_id.as_ref())
-            .text(&self.value);
-        crate::message::encrypted_as("saml:EncryptedID", element, encrypter)
+            .text(&self.value)
     }
 }

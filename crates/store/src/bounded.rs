@@ -25,7 +25,3 @@ async fn within_limit<T, E: Display>(call: impl Future<Output = Result<T, E>>) -
         )),
     }
 }
-
-pub(crate) fn unreadable(error: impl Display) -> Fault {
-    Fault::new(codes::STORED_DATA_UNREADABLE, error)
-}

@@ -6,7 +6,7 @@ use openssl::symm::{Cipher, decrypt_aead, encrypt_aead};
 use samlgate_protocol::xmlsec::{decode_base64, encode_base64, sha256};
 use samlgate_protocol::{Fault, random_bytes};
 
-use crate::bounded::unreadable;
+use crate::faults::unreadable;
 
 /// 32 random bytes.
 #[derive(Clone)]

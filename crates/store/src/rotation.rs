@@ -3,7 +3,7 @@
 use samlgate_protocol::{Fault, Timestamp};
 use sea_orm::{ColumnTrait, EntityTrait, QueryFilter, QuerySelect};
 
-use crate::bounded::unreadable;
+use crate::faults::unreadable;
 use crate::resources::fetch;
 use crate::resources::tables::resource::{Column, Entity};
 use crate::{Database, Kind, Scope};

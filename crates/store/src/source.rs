@@ -24,7 +24,7 @@ pub struct CertificateState {
 impl CertificateState {
     pub fn certificate(&self) -> Result<Certificate, Fault> {
         let found = Certificate::read_all(self.pem.as_bytes())?.pop();
-        found.ok_or_else(|| crate::bounded::unreadable("a stored certificate is empty"))
+        found.ok_or_else(|| crate::faults::unreadable("a stored certificate is empty"))
     }
 }
 

@@ -2,6 +2,8 @@
 //! the keys for them. This is the only crate with `unsafe`, all of it under `xml/` and in
 //! `key_import/password.rs`.
 
+#![warn(missing_docs)]
+
 mod algorithm;
 mod ber;
 mod certificate;

@@ -18,12 +18,13 @@ use crate::{
 };
 
 /// Fields whose keys are data, and so keep their case.
-const FREE_KEYS: [&str; 6] = [
+const FREE_KEYS: [&str; 7] = [
     "endpoint_paths",
     "endpoint_urls",
     "error_routes",
     "query_parameters",
     "attribute_labels",
+    "trusted_identity_provider_names",
     "values",
 ];
 

@@ -1,8 +1,8 @@
 //! The settings of a partner identity provider, and the options of a request to it.
 
-use samlgate_protocol::RequestedContext;
 use samlgate_protocol::binding::Binding;
 use samlgate_protocol::response::ResponsePolicy;
+use samlgate_protocol::{IdentityProviderNames, RequestedContext};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -36,6 +36,9 @@ pub struct IdentityProviderRole {
     pub user_name_hint: UserNameHint,
     /// Whether requests may carry `Scoping`. Entra ID refuses most of it.
     pub send_scoping: bool,
+    /// Names for the trusted identity providers that are sent in `Scoping`, by entity ID.
+    #[schema(value_type = std::collections::HashMap<String, String>)]
+    pub trusted_identity_provider_names: IdentityProviderNames,
     /// Email domains whose users go to this partner. With any, `email_verified` needs one of them.
     pub domains: Vec<String>,
     pub want_response_signed: bool,
@@ -67,6 +70,7 @@ impl Default for IdentityProviderRole {
             request: RequestOptions::default(),
             user_name_hint: UserNameHint::Subject,
             send_scoping: true,
+            trusted_identity_provider_names: IdentityProviderNames::new(),
             domains: Vec::new(),
             want_response_signed: false,
             want_assertion_signed: false,
@@ -107,6 +111,11 @@ impl PartnerRole for IdentityProviderRole {
             _ => return Err(Invalid::new("response_binding", "must be post or artifact")),
         }
         self.request.check().map_err(|error| error.within("request"))?;
+        let field = "trusted_identity_provider_names";
+        rules::at_most(field, self.trusted_identity_provider_names.len(), 32)?;
+        for name in self.trusted_identity_provider_names.values_mut() {
+            rules::one(field, name, rules::line)?;
+        }
         rules::each("domains", &mut self.domains, rules::domain)?;
         rules::each("expected_authn_contexts", &mut self.expected_authn_contexts, rules::line)?;
         rules::each(

@@ -179,6 +179,8 @@ pub struct TenantUrls {
     base: String,
     paths: IndexMap<Endpoint, String>,
     urls: IndexMap<Endpoint, String>,
+    /// What an application has made of the URLs that are not given whole.
+    resolved: IndexMap<Endpoint, String>,
 }
 
 impl TenantUrls {
@@ -207,12 +209,35 @@ impl TenantUrls {
             base: own_site.as_ref().map_or(usual_base, PublicUrl::to_string),
             site: own_site.unwrap_or_else(|| public_url.clone()),
             paths: settings.endpoint_paths.clone(),
+            resolved: IndexMap::new(),
         }
+    }
+
+    /// Lets `resolve` make the URL of each endpoint that `settings` do not give whole, from its
+    /// path below the site. Entity IDs stay as they are.
+    #[doc(hidden)]
+    pub fn resolve_with(
+        &mut self,
+        settings: &TenantSettings,
+        resolve: impl Fn(&str) -> String,
+    ) -> Result<(), Invalid> {
+        self.resolved.clear();
+        for (endpoint, name) in USUAL_PATHS {
+            let given = settings.endpoint_urls.get(&endpoint);
+            let is_relative = given.is_none_or(|url| url.starts_with('/'));
+            let usual = self.of(endpoint);
+            if let Some(path) = usual.strip_prefix(self.site.as_str()).filter(|_| is_relative) {
+                let mut url = resolve(path);
+                rules::one(name, &mut url, rules::http_url)?;
+                self.resolved.insert(endpoint, url);
+            }
+        }
+        Ok(())
     }
 
     /// The URL that partners are given for `endpoint`.
     pub fn of(&self, endpoint: Endpoint) -> String {
-        if let Some(url) = self.urls.get(&endpoint) {
+        if let Some(url) = self.resolved.get(&endpoint).or(self.urls.get(&endpoint)) {
             return url.clone();
         }
         format!(

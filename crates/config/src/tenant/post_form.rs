@@ -25,7 +25,7 @@ pub struct PostFormSettings {
     pub display_message: Option<String>,
     /// Posted beside the SAML fields.
     pub hidden_fields: IndexMap<String, String>,
-    /// A whole HTML page with `{{form}}` and `{{script}}`, and perhaps `{{message}}` and `{{nonce}}`.
+    /// A whole HTML page: with `{{form}}` and `{{script}}`, or with a form of its own around `{{url}}` and `{{fields}}`.
     pub template: Option<String>,
     pub csp: CspMode,
 }
@@ -35,12 +35,16 @@ impl PostFormSettings {
         rules::optional("display_message", &mut self.display_message, rules::line)?;
         rules::extra_parameters("hidden_fields", &mut self.hidden_fields)?;
         let is_usable = |page: &String| {
-            page.len() <= 65_536 && page.contains("{{form}}") && page.contains("{{script}}")
+            let has = |names: &[&str]| names.iter().any(|name| page.contains(name));
+            let has_our_form = has(&["{{form}}"]) && has(&["{{script}}"]);
+            let has_own_form =
+                has(&["{{url}}", "{url}"]) && has(&["{{fields}}", "{hiddenFormVariables}"]);
+            page.len() <= 65_536 && (has_our_form || has_own_form)
         };
         if !self.template.as_ref().is_none_or(is_usable) {
             return Err(Invalid::new(
                 "template",
-                "must hold {{form}} and {{script}}, in at most 64 KiB",
+                "must hold {{form}} and {{script}}, or {{url}} and {{fields}}, in at most 64 KiB",
             ));
         }
         Ok(())

@@ -2,13 +2,15 @@
 
 use samlgate_config::Endpoint;
 use samlgate_protocol::Status;
+use serde_json::{Map, Value};
 
+use crate::application_user::ApplicationUser;
 use crate::embedded::error::Error;
 use crate::embedded::saml::{Progress, Saml, hand_over};
 use crate::login::entry::start_unsolicited;
 use crate::login::finish::finish_login;
 use crate::login::source::own_login::{
-    ApplicationUser, LoginChallenge, answer_challenge_here, read_login_challenge,
+    LoginChallenge, answer_challenge_here, read_login_challenge,
 };
 use crate::next::Turn;
 use crate::response::Response;
@@ -51,7 +53,7 @@ impl<'a> Saml<'a> {
 pub struct SsoRequest {
     /// Answer it with this, now or after the login page. It works only in this browser, and once.
     pub id: String,
-    /// The partner, and the options that it asks for.
+    /// The partner, the options that it asks for, and its extensions.
     pub details: LoginChallenge,
 }
 
@@ -64,6 +66,7 @@ impl IdentityProvider<'_, '_> {
         partner: Option<&str>,
         relay_state: Option<&str>,
     ) -> Result<Response, Error> {
+        self.0.count_login_start()?;
         let mut context = self.0.context();
         let outcome = start_unsolicited(&mut context, partner, relay_state).await;
         match hand_over(context, outcome)? {
@@ -79,6 +82,15 @@ impl IdentityProvider<'_, '_> {
             Progress::Turn(Turn::Login(id)) => self.pending_sso(&id).await.map(Ok),
             progress => self.0.response_of(progress).map(Err),
         }
+    }
+
+    /// The user that `claims` describe, as the [`ClaimFactory`](crate::ClaimFactory) reads them.
+    pub fn user_of_claims(&self, claims: &Map<String, Value>) -> Result<ApplicationUser, Error> {
+        let user = match &self.0.federation.claim_factory {
+            Some(factory) => factory.user_of(self.0.request_context(), claims),
+            None => ApplicationUser::from_claims(claims),
+        };
+        user.map_err(|fault| self.0.federation.refusal(fault))
     }
 
     /// A request that has not been answered yet.

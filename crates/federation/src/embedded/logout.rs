@@ -60,7 +60,7 @@ impl Federation {
 }
 
 impl Saml<'_> {
-    fn has_session_cookie(&self) -> bool {
+    pub(super) fn has_session_cookie(&self) -> bool {
         self.browser.entries("").any(|(tenant, _)| tenant == self.tenant.id())
     }
 
@@ -77,15 +77,19 @@ impl Saml<'_> {
 
     async fn receive_slo(&mut self) -> Result<SloProgress, Error> {
         let had_session = self.has_session_cookie();
-        let progress = if self.request.query.get(LOGOUT).is_some() {
-            let query = self.request.query.clone();
-            let mut context = self.context();
-            let outcome = continue_logout(&mut context, &query).await;
-            hand_over(context, outcome)?
-        } else {
-            self.receive(Endpoint::SingleLogoutService).await?
-        };
+        let progress = self.receive_or_go_on(Endpoint::SingleLogoutService).await?;
         self.slo_progress(progress, had_session && !self.has_session_cookie()).await
+    }
+
+    /// Takes the request's message, or the browser's return between two steps of a logout.
+    pub(super) async fn receive_or_go_on(&mut self, endpoint: Endpoint) -> Result<Progress, Error> {
+        if self.request.query.get(LOGOUT).is_none() {
+            return self.receive(endpoint).await;
+        }
+        let query = self.request.query.clone();
+        let mut context = self.context();
+        let outcome = continue_logout(&mut context, &query).await;
+        hand_over(context, outcome)
     }
 
     async fn send_slo(
@@ -99,7 +103,7 @@ impl Saml<'_> {
         self.slo_progress(progress, false).await
     }
 
-    async fn slo_progress(
+    pub(super) async fn slo_progress(
         &mut self,
         progress: Progress,
         is_for_this_browser: bool,

@@ -36,12 +36,14 @@
 //! # }
 //! ```
 
+mod any_message;
 mod error;
 mod identity_provider;
 mod logout;
 mod saml;
 mod service_provider;
 
+pub use any_message::Arrival;
 pub use error::Error;
 pub use identity_provider::{IdentityProvider, SsoRequest};
 pub use logout::{SloProgress, SloRequest};

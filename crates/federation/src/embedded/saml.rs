@@ -1,23 +1,27 @@
 //! One request to an application that embeds the flows, and the calls that both roles share.
 
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use http::header::{COOKIE, HOST, SET_COOKIE};
+use http::request::Parts;
 use http::uri::Authority;
 use samlgate_config::{Endpoint, Tenant};
-use samlgate_protocol::binding::{post, redirect, soap};
+use samlgate_protocol::binding::soap;
 use samlgate_protocol::{Fault, Message, MessageType, Timestamp};
 
-use crate::browser::Browser;
+use crate::browser::{Browser, CHOSEN_TENANT};
 use crate::codes;
 use crate::context::Context;
 use crate::dispatch::receive_request;
 use crate::embedded::error::Error;
 use crate::federation::Federation;
 use crate::gate::admit_tenant;
+use crate::hooks::{RequestContext, unusable};
 use crate::host::Host;
 use crate::login::failure::Failure;
 use crate::next::{Next, Turn};
+use crate::rate::ClientAddress;
 use crate::render::{answer_of_hook, render_reply};
 use crate::reply::Reply;
 use crate::request::SamlRequest;
@@ -37,12 +41,13 @@ pub struct Saml<'a> {
     pub(super) tenant: Arc<Tenant>,
     pub(super) browser: Browser,
     pub(super) request: SamlRequest,
+    parts: Parts,
 }
 
 impl<'a> Saml<'a> {
     /// Selects the configuration: `configuration_id` if it is given, else the request's
-    /// `ConfigurationID` or the tenant whose `hostname` it came to, else that of the browser's
-    /// pending flow or session, else the only one. Those that name one must agree.
+    /// `ConfigurationID` or the tenant whose `hostname` it came to, else the one that is remembered
+    /// for the browser or that of its pending flow or session, else the only one. Those that name one must agree.
     pub async fn new(
         federation: &'a Federation,
         request: &http::Request<impl AsRef<[u8]>>,
@@ -68,7 +73,9 @@ impl<'a> Saml<'a> {
         let (mut parts, ()) = http::Request::new(()).into_parts();
         parts.method = request.method().clone();
         parts.uri = request.uri().clone();
+        parts.version = request.version();
         parts.headers = request.headers().clone();
+        parts.extensions = request.extensions().clone();
         let mut request = SamlRequest::new(&parts, request.body().as_ref())
             .map_err(|fault| federation.refusal(fault))?;
         let below = request
@@ -84,12 +91,28 @@ impl<'a> Saml<'a> {
             .map(|authority| authority.host().trim_end_matches('.').to_ascii_lowercase());
         let selection = Selection { id: configuration_id, host: host.as_deref(), default: None };
         let tenant = federation.select(selection, &request, &browser).await;
-        Ok(Self {
-            federation,
-            tenant: tenant.map_err(|fault| federation.refusal(fault))?,
-            browser,
-            request,
-        })
+        let tenant = tenant.and_then(|tenant| with_resolved_urls(federation, tenant, &parts));
+        let tenant = tenant.map_err(|fault| federation.refusal(fault))?;
+        federation.sweep_if_due().await;
+        Ok(Self { federation, tenant, browser, request, parts })
+    }
+
+    /// Gives the hooks a value for the calls of this request. They find it by its type, in
+    /// [`HookContext::values`](crate::HookContext::values).
+    pub fn attach<T: Clone + Send + Sync + 'static>(&mut self, value: T) -> &mut Self {
+        self.parts.extensions.insert(value);
+        self
+    }
+
+    /// Makes this configuration the one for the browser's later requests that name none, until the
+    /// browser closes. Answer through [`Saml::finish`].
+    pub fn remember_configuration(&mut self) {
+        self.browser.set(CHOSEN_TENANT, self.tenant.id(), None);
+    }
+
+    /// Undoes [`Saml::remember_configuration`]. Answer through [`Saml::finish`].
+    pub fn forget_configuration(&mut self) {
+        self.browser.remove(CHOSEN_TENANT);
     }
 
     /// The configuration that was selected.
@@ -131,13 +154,15 @@ impl<'a> Saml<'a> {
     pub fn peek_message_type(&self) -> Result<Option<MessageType>, Error> {
         let request = &self.request;
         let limits = &self.federation.options.limits;
+        let bindings = self.federation.bindings_in_use();
+        let about = self.request_context();
         let received = match (&request.soap, &request.form) {
             (Some(body), _) => soap::decode(body, limits).map_err(|unopened| unopened.fault),
             _ if request.get("SAMLRequest").or(request.get("SAMLResponse")).is_none() => {
                 return Ok(None);
             }
-            (None, Some(form)) => post::decode(form, limits),
-            (None, None) => redirect::decode(&request.query, limits),
+            (None, Some(form)) => bindings.receive_post(about, form, limits),
+            (None, None) => bindings.receive_redirect(about, &request.query, limits),
         };
         received
             .and_then(|received| Ok(Some(Message::parse(&received, limits)?.message_type())))
@@ -161,15 +186,46 @@ impl<'a> Saml<'a> {
         self.browser.cookie_header()
     }
 
+    pub(super) fn request_context(&self) -> RequestContext<'_> {
+        context_of(&self.tenant, &self.parts)
+    }
+
     pub(super) fn context(&mut self) -> Context<'_> {
-        Context::new(self.federation, &self.tenant, Host::application(), &mut self.browser)
+        self.context_and_request().0
+    }
+
+    fn context_and_request(&mut self) -> (Context<'_>, &SamlRequest) {
+        let mut context =
+            Context::new(self.federation, &self.tenant, Host::application(), &mut self.browser);
+        context.request = Some(&self.parts);
+        (context, &self.request)
+    }
+
+    /// Counts a request that makes us keep a login, or sign for one.
+    pub(super) fn count_login_start(&self) -> Result<(), Error> {
+        let client = self.parts.extensions.get::<ClientAddress>();
+        if self
+            .federation
+            .login_starts
+            .admit(client.map_or(Ipv4Addr::UNSPECIFIED.into(), |client| client.0))
+        {
+            return Ok(());
+        }
+        // Not a warning, or a flood would fill the log.
+        let reference = self.federation.new_reference();
+        tracing::debug!(reference, code = codes::TOO_MANY_LOGINS.name, "A request was refused");
+        Err(Error { fault: codes::TOO_MANY_LOGINS.into(), status: None, reference, response: None })
     }
 
     /// Takes the request's message as one for `endpoint`.
     pub(super) async fn receive(&mut self, endpoint: Endpoint) -> Result<Progress, Error> {
-        let mut context =
-            Context::new(self.federation, &self.tenant, Host::application(), &mut self.browser);
-        let outcome = receive_request(&mut context, endpoint, &self.request).await;
+        if matches!(endpoint, Endpoint::SingleSignOnService | Endpoint::Any)
+            || self.request.get("SAMLart").is_some()
+        {
+            self.count_login_start()?;
+        }
+        let (mut context, request) = self.context_and_request();
+        let outcome = receive_request(&mut context, endpoint, request).await;
         hand_over(context, outcome)
     }
 
@@ -183,6 +239,29 @@ impl<'a> Saml<'a> {
     fn unexpected(&self) -> Error {
         self.federation.refusal(samlgate_protocol::codes::MESSAGE_UNEXPECTED.into())
     }
+}
+
+fn context_of<'b>(tenant: &'b Tenant, request: &'b Parts) -> RequestContext<'b> {
+    RequestContext {
+        tenant,
+        request: Some(request),
+        values: &request.extensions,
+        relay_state: None,
+    }
+}
+
+fn with_resolved_urls(
+    federation: &Federation,
+    tenant: Arc<Tenant>,
+    request: &Parts,
+) -> Result<Arc<Tenant>, Fault> {
+    let Some(resolver) = &federation.url_resolver else { return Ok(tenant) };
+    let mut urls = tenant.urls.clone();
+    urls.resolve_with(&tenant.settings, |path| {
+        resolver.resolve(context_of(&tenant, request), path)
+    })
+    .map_err(|invalid| unusable("UrlResolver::resolve", invalid))?;
+    Ok(Arc::new(Tenant { urls, ..Tenant::clone(&tenant) }))
 }
 
 /// As [`crate::Visit::conclude`], but a failure is the application's to show.

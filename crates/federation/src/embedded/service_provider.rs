@@ -1,6 +1,7 @@
 //! The application as a service provider.
 
 use samlgate_config::{Endpoint, RequestOptions};
+use samlgate_protocol::IdentityProviderNames;
 
 use crate::context::Context;
 use crate::embedded::error::Error;
@@ -59,8 +60,32 @@ pub enum SsoProgress {
 impl ServiceProvider<'_, '_> {
     /// Sends the browser to the identity provider with an `AuthnRequest`.
     pub async fn initiate_sso(&mut self, options: SsoOptions) -> Result<Response, Error> {
+        self.initiate_sso_with_names(options, IdentityProviderNames::new()).await
+    }
+
+    /// The same, with names for the `trusted_identity_providers` of the request.
+    pub async fn initiate_sso_with_names(
+        &mut self,
+        options: SsoOptions,
+        names: IdentityProviderNames,
+    ) -> Result<Response, Error> {
+        self.start(options, |login| login.identity_provider_names = names).await
+    }
+
+    /// For options that any user can have written.
+    #[doc(hidden)]
+    pub async fn initiate_sso_from_link(&mut self, options: SsoOptions) -> Result<Response, Error> {
+        self.start(options, |login| login.is_from_link = true).await
+    }
+
+    async fn start(
+        &mut self,
+        options: SsoOptions,
+        adjust: impl FnOnce(&mut Login),
+    ) -> Result<Response, Error> {
+        self.0.count_login_start()?;
         let mut context = self.0.context();
-        let outcome = start(&mut context, options).await;
+        let outcome = start(&mut context, options, adjust).await;
         let progress = hand_over(context, outcome)?;
         self.0.response_of(progress)
     }
@@ -74,10 +99,15 @@ impl ServiceProvider<'_, '_> {
     }
 }
 
-async fn start(context: &mut Context<'_>, options: SsoOptions) -> Result<Next, Failure> {
+async fn start(
+    context: &mut Context<'_>,
+    options: SsoOptions,
+    adjust: impl FnOnce(&mut Login),
+) -> Result<Next, Failure> {
     let relay_state = context.checked_relay_state(options.relay_state.as_deref())?;
     let mut login = Login::new(context, Destination::Page { url: None, relay_state });
     login.partner = options.partner;
     login.options = options.request;
+    adjust(&mut login);
     start_login(context, login).await
 }

@@ -53,7 +53,7 @@ pub(crate) async fn initiate_login(
         return start_login(context, login).await;
     }
     let relay_state = context.checked_relay_state(relay_state.as_deref())?;
-    let url = return_url.map(|url| context.checked_return_url(&url)).transpose()?;
+    let url = return_url.map(|url| context.checked_return_parameter(&url)).transpose()?;
     let mut login;
     if let Some(provider) = service_provider_meant(context, partner.as_deref(), url.is_some())? {
         let request = SpRequest::unsolicited(provider, relay_state)?;
@@ -112,12 +112,13 @@ pub(crate) async fn receive_authn_request(
     locations: &[String],
 ) -> Result<Next, Failure> {
     context.step(Step::RequestReceived);
-    let ReceivedRequest { provider, request, options, scoping } =
+    let ReceivedRequest { provider, request, options, scoping, names } =
         read_authn_request(context, received, locations)?;
     let format = request.name_id_format(provider);
     let mut login = Login::new(context, Destination::ServiceProvider(request));
     login.options = options;
     login.scoping = scoping;
+    login.identity_provider_names = names;
     report_under(context, &login);
     if let Err(status) = format {
         return refuse(context, &login, Refusal::unmet(status)).await;

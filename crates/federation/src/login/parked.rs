@@ -28,7 +28,8 @@ pub(crate) async fn park_login(
 ) -> Result<String, Fault> {
     let mut handle = secret_hash(&format!("{}\0{}\0{is_retry}", login.id, login.browser));
     handle.truncate(32);
-    keep_login(context, &handle, &Parked { login: login.clone(), is_retry }).await?;
+    let parked = Parked { login: login.clone(), is_retry };
+    keep_login(context, &handle, &parked, login.extension_bytes()).await?;
     Ok(handle)
 }
 

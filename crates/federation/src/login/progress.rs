@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use samlgate_config::RequestOptions;
-use samlgate_protocol::{Fault, Scoping, Timestamp};
+use samlgate_protocol::{Fault, IdentityProviderNames, Scoping, Timestamp};
 use samlgate_store::flow::Record;
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +30,9 @@ pub(crate) struct Login {
     pub(crate) options: RequestOptions,
     /// The proxy count and requesters of a service provider's request.
     pub(crate) scoping: Scoping,
+    /// For the trusted identity providers of `options`.
+    #[serde(default, skip_serializing_if = "IdentityProviderNames::is_empty")]
+    pub(crate) identity_provider_names: IdentityProviderNames,
     /// The oldest authentication that will do, in seconds.
     pub(crate) max_age: Option<u64>,
     /// The identity provider that was asked for, by name or entity ID.
@@ -58,6 +61,7 @@ impl Login {
             destination,
             options: RequestOptions::default(),
             scoping: Scoping::default(),
+            identity_provider_names: IdentityProviderNames::new(),
             max_age: None,
             partner: None,
             browser: String::new(),
@@ -77,18 +81,28 @@ impl Login {
         options.force_authn || (self.needs_younger_login && !options.is_passive)
     }
 
+    pub(crate) fn extension_bytes(&self) -> usize {
+        match &self.destination {
+            Destination::ServiceProvider(request) => request.extensions.stored_bytes(),
+            _ => 0,
+        }
+    }
+
     pub(crate) fn is_for(&self, partner_uid: &str) -> bool {
         matches!(&self.destination, Destination::ServiceProvider(request) if request.partner_uid == partner_uid)
     }
 }
 
-/// Stores a `record` that holds a login in progress, for as long as the user has to log in.
+/// Stores a `record` that holds a login in progress, for as long as the user has to log in. The
+/// login's extensions have a bound of their own.
 pub(crate) async fn keep_login(
     context: &Context<'_>,
     id: &str,
     record: &impl Record,
+    extension_bytes: usize,
 ) -> Result<(), Fault> {
-    let max_bytes = MAX_KEPT_BYTES + context.federation.options.max_relay_state_bytes;
+    let max_bytes =
+        MAX_KEPT_BYTES + extension_bytes + context.federation.options.max_relay_state_bytes;
     let too_large = || {
         let detail = format!("the request's options are over {MAX_KEPT_BYTES} bytes");
         Fault::new(samlgate_protocol::codes::LIMIT_EXCEEDED, detail)

@@ -36,7 +36,9 @@ pub(crate) async fn soap_logout(
         write_logout_request(context, partner, url, &leg, reason)?,
         partner.settings.logout.sign,
     )?;
-    let answer = call_soap(context, partner, url, request, TIME_LIMIT).await?;
+    let answer =
+        call_soap(context, partner, Endpoint::SingleLogoutService, url, request, TIME_LIMIT)
+            .await?;
     let locations = [context.tenant.urls.of(Endpoint::SingleLogoutService)];
     let read = async {
         read_logout_response(

@@ -1,5 +1,6 @@
 //! Ends a logout: reports whom it did not reach, and answers whoever started it.
 
+use samlgate_config::Endpoint;
 use samlgate_protocol::Fault;
 use samlgate_protocol::binding::with_query;
 
@@ -76,13 +77,13 @@ async fn answer_initiator(
         return Ok(None);
     };
     let outgoing = Outgoing {
-        message: write_logout_response(context, partner, Some(location), logout, rejection),
+        message: write_logout_response(context, partner, Some(location), logout, rejection)?,
         is_request: false,
         sign: settings.sign,
         binding: settings.binding,
         location,
         relay_state: relay_state.as_deref(),
-        may_be_framed: true,
+        endpoint: Endpoint::SingleLogoutService,
     };
     send_message(context, partner, outgoing).await.map(Some)
 }

@@ -1,5 +1,6 @@
 //! One logout request that the browser carries to a partner.
 
+use samlgate_config::Endpoint;
 use samlgate_protocol::Fault;
 use samlgate_store::flow::Record;
 use serde::{Deserialize, Serialize};
@@ -63,7 +64,7 @@ pub(crate) async fn send_leg(
         binding: settings.binding,
         location,
         relay_state: Some(&relay_state_for(handle, context.tenant.id())),
-        may_be_framed: true,
+        endpoint: Endpoint::SingleLogoutService,
     };
     send_message(context, partner, outgoing).await
 }

@@ -11,6 +11,7 @@ use samlgate_protocol::{
 
 use crate::codes;
 use crate::context::Context;
+use crate::hooks::Hooks;
 use crate::logout::state::{Initiator, Leg, Logout};
 use crate::transport::outgoing::header_for;
 
@@ -34,8 +35,14 @@ pub(crate) fn write_logout_request(
             (context.now + Duration::from_secs(settings.lifetime_seconds.into())).whole_seconds(),
         ),
     };
-    context.amend(partner, |hooks, about| hooks.logout_request_created(about, &mut request));
-    request.to_element(settings.encrypt_name_id.then(|| partner.encrypter()).transpose()?.as_ref())
+    context.amend(
+        partner,
+        "logout_request_created",
+        &mut request,
+        Hooks::logout_request_created,
+    )?;
+    let encrypter = settings.encrypt_name_id.then(|| partner.encrypter()).transpose()?;
+    request.to_element_by(encrypter.as_ref(), &context.protector(partner))
 }
 
 pub(crate) fn read_logout_response(
@@ -71,7 +78,7 @@ pub(crate) fn write_logout_response(
     destination: Option<&str>,
     logout: &Logout,
     rejection: Option<&str>,
-) -> XmlBuilder {
+) -> Result<XmlBuilder, Fault> {
     let status = match rejection {
         _ if logout.is_principal_unknown => {
             Status::requester("UnknownPrincipal", "The request matches no session of its sender.")
@@ -89,8 +96,13 @@ pub(crate) fn write_logout_response(
         header: header_for(context, partner, destination).answering(request_id),
         status,
     };
-    context.amend(partner, |hooks, about| hooks.logout_response_created(about, &mut response));
-    response.to_element()
+    context.amend(
+        partner,
+        "logout_response_created",
+        &mut response,
+        Hooks::logout_response_created,
+    )?;
+    Ok(response.to_element())
 }
 
 /// The request, and whether it is signed.

@@ -110,7 +110,7 @@ pub(crate) async fn answer_soap_logout(
     let (partner, mut logout, sessions) = end_meant_sessions(context, accepted).await?;
     fan_out(context, &mut logout, &sessions, false).await;
     report_end(context, &logout);
-    let response = write_logout_response(context, partner, None, &logout, None);
+    let response = write_logout_response(context, partner, None, &logout, None)?;
     signed_for(context, partner, response, partner.settings.logout.sign)
 }
 

@@ -10,7 +10,7 @@ use crate::login::failure::{Failure, Recovery};
 use crate::logout::leg::SentLogout;
 use crate::logout::messages::{is_complete, read_logout_response};
 use crate::logout::progress::progress_url;
-use crate::logout::state::{LOGOUT_LIFETIME, Logout};
+use crate::logout::state::{Initiator, LOGOUT_LIFETIME, Logout};
 use crate::next::Next;
 use crate::reply::Reply;
 use crate::report::{FlowKind, Step};
@@ -50,6 +50,9 @@ async fn take_answer(
     }
     context.reference.clone_from(&sent.reference);
     context.step(Step::ResponseReceived);
+    if context.federation.hooks.is_some() {
+        context.relay_state = relay_state_of(context, &sent.logout_handle).await?;
+    }
 
     let partner = context.tenant.partners().find(|partner| partner.uid == sent.partner_uid);
     let mut checks = Checks::recording();
@@ -95,4 +98,13 @@ async fn pending_logout_is_bound(context: &Context<'_>, handle: &str) -> Result<
         .get::<Logout>(handle)
         .await?
         .is_some_and(|stored| stored.record.browser.is_some()))
+}
+
+/// What the application gave when it started the logout. The partner was sent a handle instead.
+async fn relay_state_of(context: &Context<'_>, handle: &str) -> Result<Option<String>, Fault> {
+    let logout = context.flows.get::<Logout>(handle).await?;
+    Ok(match logout.map(|stored| stored.record.initiator) {
+        Some(Initiator::Embedded { relay_state }) => relay_state,
+        _ => None,
+    })
 }

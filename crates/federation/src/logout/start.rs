@@ -83,7 +83,7 @@ pub(crate) async fn initiate_logout(
     let settings = &context.tenant.settings;
     let relay_state = context.checked_relay_state(relay_state)?;
     let url = return_url
-        .map(|url| context.checked_return_url(url))
+        .map(|url| context.checked_return_parameter(url))
         .transpose()?
         .or_else(|| settings.logout_completion_url.clone());
     let url = url.map(|url| {

@@ -17,6 +17,8 @@ use crate::tokens::claims::{Release, claims_of, without_nulls};
 use crate::tokens::jwt;
 use crate::tokens::sign::sign_token;
 
+const ID_TOKEN: &str = "JWT";
+
 /// What an ID token that the gateway once issued says of its user and session.
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
@@ -33,7 +35,7 @@ impl Federation {
     /// Verifies an `id_token_hint`. It may have expired: a logout comes long after the login.
     pub async fn read_id_token_hint(&self, token: &str) -> Result<IdTokenHint, Fault> {
         let keys = self.resolver.token_keys().await?;
-        let hint = jwt::verify(&keys, token, self.options.public_url.as_str());
+        let hint = jwt::verify(&keys, ID_TOKEN, token, self.options.public_url.as_str());
         hint.ok_or_else(|| {
             Fault::new(
                 samlgate_protocol::codes::PARAMETER_INVALID,
@@ -74,7 +76,7 @@ pub(crate) async fn sign_id_token(
     claims.extend(without_nulls(json!({ "nonce": nonce, "at_hash": hash.first_chunk::<16>().map(|half| URL_SAFE_NO_PAD.encode(half)) })));
     sign_token(
         context,
-        jwt::ID_TOKEN,
+        ID_TOKEN,
         settings.id_token_signed_response_alg,
         &settings.client_id,
         settings.token_lifetime_seconds,

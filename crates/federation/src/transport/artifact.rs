@@ -126,6 +126,7 @@ pub(crate) async fn resolve_artifact(
     let answer = call_soap(
         context,
         partner,
+        Endpoint::ArtifactResolutionService,
         url,
         signed_for(context, partner, request.to_element(), true)?,
         RESOLVE_TIME_LIMIT,

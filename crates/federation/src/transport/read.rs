@@ -9,7 +9,7 @@ use crate::gate::{admit_partner, unknown_issuer};
 
 pub(crate) fn amend_incoming(context: &Context<'_>, received: &mut Received) {
     if let Some(hooks) = &context.federation.hooks {
-        received.amend(|xml| hooks.incoming_xml(context.tenant, xml));
+        received.amend(|xml| hooks.xml_received(context.request_context(), xml));
     }
 }
 

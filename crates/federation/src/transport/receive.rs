@@ -1,7 +1,7 @@
 //! Takes the message out of a browser's request, and says where it may be addressed to.
 
 use samlgate_config::Endpoint;
-use samlgate_protocol::binding::{Received, post, redirect};
+use samlgate_protocol::binding::Received;
 use samlgate_protocol::xmlsec::Limits;
 use samlgate_protocol::{Fault, MessageType, codes};
 
@@ -17,19 +17,21 @@ pub(crate) async fn unwrap_if_small(
     endpoint: Endpoint,
     request: &SamlRequest,
 ) -> Result<Option<Received>, Fault> {
-    let encoded = only_message(request)?;
+    let encoded_bytes = encoded_size(context, request)?;
     let parameters = request.form.as_ref().unwrap_or(&request.query);
     let relay_state = context.checked_relay_state(parameters.get("RelayState"))?;
-    if let Some(artifact) = parameters.get("SAMLart") {
-        let mut received = Box::pin(resolve_artifact(context, artifact, endpoint)).await?;
+    let bindings = context.federation.bindings_in_use();
+    if let Some(artifact) = bindings.receive_artifact(context.request_context(), parameters) {
+        let mut received = Box::pin(resolve_artifact(context, &artifact, endpoint)).await?;
         received.relay_state = relay_state;
         return Ok(Some(received));
     }
-    if encoded.len() > 2 * LARGE_BYTES {
+    if encoded_bytes > 2 * LARGE_BYTES {
         return Ok(None);
     }
     let limits = context.federation.options.limits;
     match unwrap_message(
+        context,
         request,
         &Limits { max_bytes: limits.max_bytes.min(LARGE_BYTES), ..limits },
     ) {
@@ -38,13 +40,15 @@ pub(crate) async fn unwrap_if_small(
     }
 }
 
-fn only_message(request: &SamlRequest) -> Result<&str, Fault> {
+/// Fails unless there is just one message. Replaced bindings may know it by another name.
+fn encoded_size(context: &Context<'_>, request: &SamlRequest) -> Result<usize, Fault> {
     let names = ["SAMLRequest", "SAMLResponse", "SAMLart"];
     let places = request.form.iter().chain([&request.query]);
     let mut messages =
         places.flat_map(|parameters| names.map(|name| parameters.get(name))).flatten();
     match (messages.next(), messages.next()) {
-        (Some(encoded), None) => Ok(encoded),
+        (Some(encoded), None) => Ok(encoded.len()),
+        (None, _) if context.federation.bindings.is_some() => Ok(0),
         _ => Err(Fault::new(
             codes::PARAMETER_INVALID,
             "expected exactly one of SAMLRequest, SAMLResponse and SAMLart",
@@ -52,10 +56,15 @@ fn only_message(request: &SamlRequest) -> Result<&str, Fault> {
     }
 }
 
-pub(crate) fn unwrap_message(request: &SamlRequest, limits: &Limits) -> Result<Received, Fault> {
+pub(crate) fn unwrap_message(
+    context: &Context<'_>,
+    request: &SamlRequest,
+    limits: &Limits,
+) -> Result<Received, Fault> {
+    let bindings = context.federation.bindings_in_use();
     match &request.form {
-        Some(form) => post::decode(form, limits),
-        None => redirect::decode(&request.query, limits),
+        Some(form) => bindings.receive_post(context.request_context(), form, limits),
+        None => bindings.receive_redirect(context.request_context(), &request.query, limits),
     }
 }
 

@@ -1,14 +1,16 @@
 //! Sends a message through the browser.
 
-use samlgate_config::{ArtifactEncoding, Partner};
-use samlgate_protocol::binding::{Binding, message_parameter, post, redirect, with_query};
+use samlgate_config::{Endpoint, Partner};
+use samlgate_protocol::binding::{Binding, message_parameter};
 use samlgate_protocol::xmlsec::XmlBuilder;
 use samlgate_protocol::{Fault, codes};
 
 use crate::context::Context;
-use crate::reply::{PostForm, Reply};
+use crate::hooks::unusable;
+use crate::parts::bindings::{Delivery, Parcel};
+use crate::reply::Reply;
 use crate::transport::artifact::issue_artifact;
-use crate::transport::outgoing::{amended_url, amended_xml, signed_for};
+use crate::transport::outgoing::{amended_url, amended_xml, checked_url, signed_for};
 
 pub(crate) struct Outgoing<'a> {
     pub(crate) message: XmlBuilder,
@@ -16,9 +18,10 @@ pub(crate) struct Outgoing<'a> {
     /// Whether it is still to be signed, in the way of its binding.
     pub(crate) sign: bool,
     pub(crate) binding: Binding,
+    /// The kind of the partner's endpoint at `location`.
+    pub(crate) endpoint: Endpoint,
     pub(crate) location: &'a str,
     pub(crate) relay_state: Option<&'a str>,
-    pub(crate) may_be_framed: bool,
 }
 
 pub(crate) async fn send_message(
@@ -26,47 +29,59 @@ pub(crate) async fn send_message(
     partner: &Partner,
     outgoing: Outgoing<'_>,
 ) -> Result<Reply, Fault> {
-    let Outgoing { message, is_request, sign, binding, location, relay_state, may_be_framed } =
-        outgoing;
-    let parameter = message_parameter(is_request);
-    let location = &amended_url(context, partner, location);
-    let form =
-        |fields| Reply::Post(PostForm { action: location.to_owned(), fields, may_be_framed });
-    match binding {
+    let Outgoing { message, is_request, sign, binding, endpoint, location, relay_state } = outgoing;
+    let bindings = context.federation.bindings_in_use();
+    let about = context.hook_context_at(partner, endpoint);
+    let parcel = Parcel {
+        location: &amended_url(context, partner, endpoint, location)?,
+        parameter: message_parameter(is_request),
+        content: "",
+        relay_state,
+        may_be_framed: endpoint == Endpoint::SingleLogoutService,
+    };
+    let (method, delivery) = match binding {
         Binding::Redirect => {
             let signer =
                 sign.then(|| partner.signer(&context.tenant.keys, context.now)).transpose()?;
-            Ok(Reply::Redirect(redirect::encode(
-                location,
-                parameter,
-                &amended_xml(context, partner, message)?.to_xml()?,
-                relay_state,
-                signer.as_ref(),
-            )?))
+            let content = &amended_xml(context, partner, message)?.to_xml()?;
+            let parcel = Parcel { content, ..parcel };
+            ("send_redirect", bindings.send_redirect(about, parcel, signer.as_ref())?)
         }
-        Binding::Post => Ok(form(post::encode(
-            parameter,
-            &signed_for(context, partner, message, sign)?.to_xml()?,
-            relay_state,
-        ))),
+        Binding::Post => {
+            let content = &signed_for(context, partner, message, sign)?.to_xml()?;
+            ("send_post", bindings.send_post(about, Parcel { content, ..parcel })?)
+        }
         Binding::Artifact => {
-            let artifact = issue_artifact(
-                context,
-                partner,
-                signed_for(context, partner, message, sign)?.to_xml()?,
-            )
-            .await?;
-            let parameters = [("SAMLart", Some(artifact.as_str())), ("RelayState", relay_state)];
-            Ok(match partner.settings.artifact.encoding {
-                ArtifactEncoding::Url => Reply::Redirect(with_query(location, parameters)),
-                ArtifactEncoding::Form => form(
-                    parameters
-                        .into_iter()
-                        .filter_map(|(name, value)| Some((name.into(), value?.into())))
-                        .collect(),
-                ),
-            })
+            let xml = signed_for(context, partner, message, sign)?.to_xml()?;
+            let content = &issue_artifact(context, partner, xml).await?;
+            let parcel = Parcel { parameter: "SAMLart", content, ..parcel };
+            ("send_artifact", bindings.send_artifact(about, parcel)?)
         }
-        Binding::Soap => Err(codes::BINDING_UNSUPPORTED.into()),
+        Binding::Soap => return Err(codes::BINDING_UNSUPPORTED.into()),
+    };
+    if context.federation.bindings.is_some() {
+        check_delivery(method, &delivery, sign && binding == Binding::Redirect)?;
     }
+    Ok(match delivery {
+        Delivery::Redirect(url) => Reply::Redirect(url),
+        Delivery::Post(form) => Reply::Post(form),
+    })
+}
+
+/// Checks what `method` of a replaced binding has made.
+fn check_delivery(method: &str, delivery: &Delivery, needs_signature: bool) -> Result<(), Fault> {
+    let is_signature = |name: &str, value: &str| name == "Signature" && !value.is_empty();
+    let is_signed = match delivery {
+        Delivery::Redirect(url) => {
+            checked_url(method, url)?.query_pairs().any(|(name, value)| is_signature(&name, &value))
+        }
+        Delivery::Post(form) => {
+            checked_url(method, &form.action)?;
+            form.fields.iter().any(|(name, value)| is_signature(name, value))
+        }
+    };
+    if needs_signature && !is_signed {
+        return Err(unusable(method, "Signature: is missing"));
+    }
+    Ok(())
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use samlgate_config::{CertificateUse, Partner};
+use samlgate_config::{CertificateUse, Endpoint, Partner};
 use samlgate_protocol::binding::{Received, soap};
 use samlgate_protocol::xmlsec::XmlBuilder;
 use samlgate_protocol::{Fault, codes};
@@ -16,6 +16,7 @@ use crate::transport::read::amend_incoming;
 pub(crate) async fn call_soap(
     context: &Context<'_>,
     partner: &Partner,
+    endpoint: Endpoint,
     url: &str,
     message: XmlBuilder,
     time_limit: Duration,
@@ -28,11 +29,11 @@ pub(crate) async fn call_soap(
     let tls = TlsOptions { authorities: &settings.ca_certificates, client: client.transpose()? };
     let headers = [("content-type", "text/xml; charset=utf-8"), ("soapaction", soap::ACTION)];
     let limits = &context.federation.options.limits;
-    let url = amended_url(context, partner, url);
+    let url = amended_url(context, partner, endpoint, url)?;
     let envelope = soap::encode(message)?;
     let (status, body) = match &context.federation.soap_client {
         Some(client) => {
-            let answer = client.post(context.hook_context(partner), &url, envelope);
+            let answer = client.post(context.hook_context_at(partner, endpoint), &url, envelope);
             tokio::time::timeout(time_limit, answer).await.map_err(|_| {
                 let detail = format!("{url} did not answer within {time_limit:?}");
                 Fault::new(crate::codes::OUTBOUND_UNREACHABLE, detail)

@@ -4,6 +4,7 @@ use samlgate_config::Identity;
 use samlgate_protocol::{Fault, Status};
 use serde_json::{Map, Value};
 
+use crate::application_user::ApplicationUser;
 use crate::login::destination::app::grant::{Redemption, Tokens, redeem_code, userinfo};
 use crate::login::destination::app::launch::has_launched;
 use crate::login::destination::app::request::Authorization;
@@ -14,8 +15,7 @@ use crate::login::entry::{
 };
 use crate::login::finish::finish_login;
 use crate::login::source::own_login::{
-    ApplicationUser, LoginChallenge, complete_login_challenge, decide_login_challenge,
-    read_login_challenge,
+    LoginChallenge, complete_login_challenge, decide_login_challenge, read_login_challenge,
 };
 use crate::reply::Reply;
 use crate::visit::Visit;

@@ -3,6 +3,7 @@
 mod login;
 mod logout;
 
+use http::request::Parts;
 use samlgate_config::{Endpoint, Tenant};
 use samlgate_protocol::{Fault, codes as saml_codes};
 
@@ -39,7 +40,14 @@ impl Federation {
     }
 }
 
-impl Visit<'_> {
+impl<'a> Visit<'a> {
+    /// Lets the hooks see the HTTP request, with the values in its extensions.
+    #[must_use]
+    pub fn with_request(mut self, request: &'a Parts) -> Self {
+        self.context.request = Some(request);
+        self
+    }
+
     /// Takes the message that a request brings to `endpoint`, by whatever binding.
     pub async fn receive_request(
         &mut self,

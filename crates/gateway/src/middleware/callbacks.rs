@@ -1,7 +1,11 @@
 //! The choices that the middleware leaves to the application.
 
 use axum::http::request::Parts;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use samlgate_config::is_local_path;
 use samlgate_federation::embedded::Error;
+
+use crate::TrustedProxies;
 
 type FromRequest = Box<dyn Fn(&Parts) -> Option<String> + Send + Sync>;
 type FromRelayState = Box<dyn Fn(Option<&str>) -> String + Send + Sync>;
@@ -24,16 +28,14 @@ pub struct Callbacks {
     pub(super) login_completion_url: FromRelayState,
     pub(super) logout_completion_url: FromRelayState,
     pub(super) error_url: FromError,
+    pub(super) proxies: TrustedProxies,
 }
 
 /// A relay state can be anyone's word, so only a path on this site is followed.
 pub(super) fn local_path(relay_state: Option<&str>) -> String {
-    let is_local = |path: &&str| {
-        path.starts_with('/')
-            && !path.starts_with("//")
-            && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
-    };
-    relay_state.filter(is_local).unwrap_or("/").to_owned()
+    const NOT_IN_URLS: &AsciiSet = &CONTROLS.add(b' ');
+    let path = relay_state.filter(|path| is_local_path(path)).unwrap_or("/");
+    utf8_percent_encode(path, NOT_IN_URLS).to_string()
 }
 
 impl Default for Callbacks {
@@ -46,6 +48,7 @@ impl Default for Callbacks {
             login_completion_url: Box::new(local_path),
             logout_completion_url: Box::new(local_path),
             error_url: Box::new(|_| None),
+            proxies: TrustedProxies::default(),
         }
     }
 }
@@ -94,6 +97,11 @@ impl Callbacks {
         choose: impl Fn(Option<&str>) -> String + Send + Sync + 'static,
     ) -> Self {
         Self { logout_completion_url: Box::new(choose), ..self }
+    }
+
+    /// The proxies whose `X-Forwarded-For` says which client a login start is counted for.
+    pub fn trusted_proxies(self, proxies: TrustedProxies) -> Self {
+        Self { proxies, ..self }
     }
 
     /// Where a failure goes; by default to a plain page with its reference ID.

@@ -1,8 +1,8 @@
-//! SAML inside an axum application: a router and an extractor for each role, over the explicit
+//! SAML inside an axum application: the endpoints, and an extractor for each role, over the explicit
 //! calls of [`samlgate_federation::embedded`]. Users are signed in and out through the
 //! application's own session.
 //!
-//! The routers answer at `/SAML/…` and at `/t/{ConfigurationID}/SAML/…`, and a [`Middleware`] is
+//! The endpoints are at `/SAML/…` and at `/t/{ConfigurationID}/SAML/…`, and a [`Middleware`] is
 //! the state that the extractors need. `examples/embedded` has a whole application for each role.
 //!
 //! ```
@@ -21,15 +21,17 @@
 //! // A `SessionManagerLayer` goes around this.
 //! let app: Router = Router::new()
 //!     .route("/private", get(|SamlUser(user): SamlUser| async { user.identity.subject }))
-//!     .merge(saml.service_provider())
-//!     .with_state(saml);
+//!     .with_state(saml.clone());
+//! let app = saml.mount(app);
 //! # }
 //! ```
 
+mod call;
 mod callbacks;
 mod extract;
-mod handlers;
 mod host;
+mod mount;
+mod serving;
 #[cfg(feature = "tower-sessions")]
 mod tower;
 
@@ -43,6 +45,7 @@ pub use extract::{PendingSso, SamlUser};
 pub use host::HostSession;
 use samlgate_config::{Endpoint, PartnerKind};
 use samlgate_federation::{Federation, StandardPostForm};
+use serving::{Target, tenant_before_saml};
 #[cfg(feature = "tower-sessions")]
 pub use tower::TowerSessions;
 
@@ -73,7 +76,7 @@ impl Middleware {
         Self(Arc::new(Shared { federation, host: Box::new(host), callbacks }))
     }
 
-    /// The endpoints of the service provider role.
+    /// The endpoints of the service provider role alone, at exactly the usual paths.
     pub fn service_provider<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         self.router(
             PartnerKind::ServiceProvider,
@@ -81,7 +84,7 @@ impl Middleware {
         )
     }
 
-    /// The endpoints of the identity provider role.
+    /// The endpoints of the identity provider role alone, at exactly the usual paths.
     pub fn identity_provider<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         self.router(
             PartnerKind::IdentityProvider,
@@ -103,7 +106,10 @@ impl Middleware {
         own.iter().chain(&SHARED_ENDPOINTS).fold(script, |router, &endpoint| {
             let middleware = self.clone();
             let serve = any(move |request: Request| async move {
-                middleware.serve(role, endpoint, request).await
+                let (parts, body) = request.into_parts();
+                let tenant = tenant_before_saml(&parts).map(str::to_owned);
+                let target = Target { role: Some(role), endpoint, tenant };
+                middleware.serve(target, Request::from_parts(parts, body)).await
             });
             router
                 .route(endpoint.usual_path(), serve.clone())

@@ -81,7 +81,7 @@ impl Gateway {
             return Ok(hop);
         }
         let _slot = self.admission.enter(&tenant, Stage::Start).await?;
-        let mut visit = self.federation.visit(&tenant, browser);
+        let mut visit = self.federation.visit(&tenant, browser).with_request(&request.parts);
         let result = visit.authorize(authorization).await;
         Ok(pages::respond(&tenant, visit.conclude(result).await))
     }

@@ -65,7 +65,7 @@ impl Gateway {
             is_post: request.is_post(),
             posted_from: None,
         };
-        let mut visit = self.federation.visit(&tenant, browser);
+        let mut visit = self.federation.visit(&tenant, browser).with_request(&request.parts);
         let result = visit.app_logout_with_hint(logout, client_id, hint.as_ref(), url).await;
         Ok(pages::respond(&tenant, visit.conclude(result).await))
     }

@@ -2,42 +2,15 @@
 
 use std::sync::Arc;
 
-use axum::{Router, routing};
 use samlgate_config::RequestOptions;
+use samlgate_federation::ApplicationUser;
 use samlgate_federation::embedded::SsoOptions;
-use samlgate_federation::{ApplicationUser, Response};
-use samlgate_gateway::middleware::{Callbacks, Middleware, PendingSso, SamlUser, TowerSessions};
+use samlgate_gateway::middleware::{Callbacks, Middleware, TowerSessions};
 use samlgate_protocol::Timestamp;
-use tower::ServiceExt;
 use tower_sessions::{MemoryStore, Session};
 
+use crate::application::{Application, location};
 use crate::pair::*;
-
-/// A router, and the session of one browser.
-struct Application(Router, Session);
-
-impl Application {
-    fn new(site: &Site, callbacks: Callbacks, role: fn(&Middleware) -> Router<Middleware>) -> Self {
-        let sessions = TowerSessions { holds_sso_state: true };
-        let saml = Middleware::new(site.federation.clone(), sessions, callbacks);
-        let router = role(&saml)
-            .route("/private", routing::get(|user: SamlUser| async { user.0.identity.subject }))
-            .route("/login", routing::get(|pending: PendingSso| async { pending.return_url }));
-        Self(router.with_state(saml), Session::new(None, Arc::new(MemoryStore::default()), None))
-    }
-
-    async fn open(&self, mut hop: Hop) -> Response {
-        hop.extensions_mut().insert(self.1.clone());
-        let (parts, body) = self.0.clone().oneshot(hop).await.unwrap().into_parts();
-        let body = axum::body::to_bytes(body, usize::MAX).await.unwrap();
-        assert_eq!(parts.headers.get("set-cookie"), None);
-        Response::from_parts(parts, String::from_utf8(body.into()).unwrap())
-    }
-}
-
-fn location(response: &Response) -> &str {
-    response.headers()["location"].to_str().unwrap()
-}
 
 #[tokio::test]
 async fn a_user_of_one_configuration_gets_no_assertion_from_another() {
@@ -84,6 +57,8 @@ async fn a_return_url_stays_on_the_site() {
     let app = Application::new(&pair.sp, Callbacks::default(), Middleware::service_provider);
     for (given, expected) in [
         ("/page", "/page"),
+        ("/reports/caf%C3%A9%2042", "/reports/caf%C3%A9%2042"),
+        ("/%09/evil.example", "/"),
         ("//evil.example", "/"),
         ("/%5Cevil.example", "/"),
         ("https://evil.example", "/"),

@@ -10,8 +10,8 @@ use samlgate_config::{
 };
 use samlgate_federation::embedded::{Error, Saml, SloProgress, SsoOptions, SsoProgress, SsoResult};
 use samlgate_federation::{ApplicationUser, Federation, Options, Response};
-use samlgate_protocol::binding::encode_parameter;
-use samlgate_protocol::xmlsec::{KeyKind, KeyPair, PrivateKey};
+use samlgate_protocol::binding::{Parameters, encode_parameter, post, redirect};
+use samlgate_protocol::xmlsec::{KeyKind, KeyPair, Limits, PrivateKey};
 use serde_json::{Value, json};
 
 pub(crate) const SP_URL: &str = "https://127.0.0.2";
@@ -52,6 +52,22 @@ pub(crate) fn follow(response: &Response) -> Hop {
 
 pub(crate) fn code<T: std::fmt::Debug>(result: Result<T, Error>) -> &'static str {
     result.unwrap_err().fault.code().name
+}
+
+/// The cause of a failure for which a hook or a replaced part is to blame.
+pub(crate) fn flaw<T: std::fmt::Debug>(result: Result<T, Error>) -> String {
+    let fault = result.unwrap_err().fault;
+    assert_eq!(fault.code().name, "hook_result_unusable", "{fault}");
+    fault.detail().to_owned()
+}
+
+/// The message that a hop carries by the Redirect or the POST binding.
+pub(crate) fn xml_of(hop: &Hop) -> String {
+    let received = match hop.uri().query().filter(|_| hop.body().is_empty()) {
+        Some(query) => redirect::decode(&Parameters::parse(query).unwrap(), &Limits::default()),
+        None => post::decode(&Parameters::parse(hop.body()).unwrap(), &Limits::default()),
+    };
+    String::from_utf8(received.unwrap().xml().to_vec()).unwrap()
 }
 
 pub(crate) fn tenant(url: &str, id: &str, key: &KeyPair) -> Tenant {
@@ -199,7 +215,7 @@ impl Pair {
     }
 }
 
-fn next_hop(progress: SloProgress) -> Hop {
+pub(crate) fn next_hop(progress: SloProgress) -> Hop {
     match progress {
         SloProgress::Respond(response) => follow(&response),
         other => panic!("{other:?}"),

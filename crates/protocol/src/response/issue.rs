@@ -1,24 +1,10 @@
 //! Writes a response, with an assertion or with an error status.
 
-use std::time::Duration;
-
 use samlgate_xmlsec::{Canonicalization, Encrypter, Signer, XmlBuilder};
 
-use super::{BEARER, Statements};
-use crate::{ASSERTION, Fault, Header, Status, Timestamp, UNSPECIFIED_CONTEXT, attribute, new_id};
-
-/// Who a response is from and for, and when it holds.
-#[derive(Clone, Copy, Debug)]
-pub struct Addressee<'a> {
-    pub issuer: &'a str,
-    pub audience: &'a str,
-    pub acs_url: &'a str,
-    pub in_response_to: Option<&'a str>,
-    pub now: Timestamp,
-    pub lifetime: Duration,
-    /// How far `NotBefore` is backdated, for a partner whose clock is behind.
-    pub skew: Duration,
-}
+use super::{Addressee, AssertionDraft, BEARER, ResponseDraft, Statements};
+use crate::protector::{OwnProtector, Protector};
+use crate::{ASSERTION, Fault, Header, Status, Timestamp, UNSPECIFIED_CONTEXT, attribute};
 
 /// What is signed and what is encrypted.
 #[derive(Clone, Debug, Default)]
@@ -37,15 +23,7 @@ pub fn issue_assertion(
     statements: &Statements,
     protection: &Protection<'_>,
 ) -> Result<XmlBuilder, Fault> {
-    // An inclusive signature would break once the assertion inherits the response's namespaces.
-    let exclusive = |signer| Signer { canonicalization: Canonicalization::EXCLUSIVE, ..signer };
-    let signer = protection.sign_assertion.clone().map(exclusive);
-    let mut assertion = signed(assertion(to, statements, protection)?, signer.as_ref())?;
-    if let Some(encrypter) = &protection.encrypt_assertion {
-        assertion =
-            XmlBuilder::new("saml:EncryptedAssertion").child(encrypter.encrypt(&assertion)?);
-    }
-    signed(envelope(header, &Status::success()).child(assertion), protection.sign_response.as_ref())
+    ResponseDraft::new(header.clone(), to, statements.clone()).issue_by(protection, &OwnProtector)
 }
 
 /// A response that says why there is no assertion.
@@ -54,20 +32,38 @@ pub fn issue_status(
     status: &Status,
     signer: Option<&Signer<'_>>,
 ) -> Result<XmlBuilder, Fault> {
-    signed(envelope(header, &status.as_failure()), signer)
+    signed(envelope(header, &status.as_failure()), signer, &OwnProtector)
 }
 
-fn signed(element: XmlBuilder, signer: Option<&Signer<'_>>) -> Result<XmlBuilder, Fault> {
-    Ok(match signer {
-        Some(signer) => signer.sign(element)?,
-        None => element,
-    })
+impl ResponseDraft {
+    #[doc(hidden)]
+    pub fn issue_by(
+        &self,
+        protection: &Protection<'_>,
+        protector: &dyn Protector,
+    ) -> Result<XmlBuilder, Fault> {
+        // An inclusive signature would break once the assertion inherits the response's namespaces.
+        let exclusive = |signer| Signer { canonicalization: Canonicalization::EXCLUSIVE, ..signer };
+        let signer = protection.sign_assertion.clone().map(exclusive);
+        let plain = assertion(&self.assertion, protection, protector)?;
+        let mut assertion = signed(plain, signer.as_ref(), protector)?;
+        if let Some(encrypter) = &protection.encrypt_assertion {
+            let encrypted = protector.encrypt(encrypter, &assertion)?;
+            assertion = XmlBuilder::new("saml:EncryptedAssertion").child(encrypted);
+        }
+        let response = envelope(&self.header, &Status::success()).child(assertion);
+        signed(response, protection.sign_response.as_ref(), protector)
+    }
 }
 
-impl Addressee<'_> {
-    /// A fresh header for the response.
-    pub fn header(&self) -> Header {
-        Header::new(self.issuer, Some(self.acs_url), self.now).answering(self.in_response_to)
+fn signed(
+    element: XmlBuilder,
+    signer: Option<&Signer<'_>>,
+    protector: &dyn Protector,
+) -> Result<XmlBuilder, Fault> {
+    match signer {
+        Some(signer) => protector.sign(signer, element),
+        None => Ok(element),
     }
 }
 
@@ -76,49 +72,58 @@ fn envelope(header: &Header, status: &Status) -> XmlBuilder {
 }
 
 fn assertion(
-    to: &Addressee<'_>,
-    statements: &Statements,
+    draft: &AssertionDraft,
     protection: &Protection<'_>,
+    protector: &dyn Protector,
 ) -> Result<XmlBuilder, Fault> {
-    let name_id = statements
-        .name_id
-        .as_ref()
-        .map(|name_id| name_id.to_element(protection.encrypt_name_id.as_ref()));
+    let AssertionDraft { statements, confirmation, .. } = draft;
+    let name_id = statements.name_id.as_ref().map(|name_id| {
+        name_id.to_encrypted_element(protection.encrypt_name_id.as_ref(), protector)
+    });
     let bearer = XmlBuilder::new("saml:SubjectConfirmation").attribute("Method", BEARER).child(
         XmlBuilder::new("saml:SubjectConfirmationData")
-            .attribute("NotOnOrAfter", time(to.now + to.lifetime))
-            .attribute("Recipient", to.acs_url)
-            .optional_attribute("InResponseTo", to.in_response_to),
+            .attribute("NotOnOrAfter", time(confirmation.not_on_or_after))
+            .attribute("Recipient", &confirmation.recipient)
+            .optional_attribute("InResponseTo", confirmation.in_response_to.as_ref())
+            .optional_attribute("Address", confirmation.address.as_ref()),
     );
+    let advice = (!draft.advice.is_empty())
+        .then(|| XmlBuilder::new("saml:Advice").children(draft.advice.clone()));
     let attributes = attribute::statement(
         &statements.attributes,
+        &draft.xml_attributes,
         &statements.attribute_labels,
         protection.encrypt_attributes.as_ref(),
+        protector,
     )?;
     Ok(XmlBuilder::new("saml:Assertion")
         .attribute("xmlns:saml", ASSERTION)
-        .attribute("ID", new_id())
+        .attribute("ID", &draft.id)
         .attribute("Version", "2.0")
-        .attribute("IssueInstant", time(to.now))
-        .child(XmlBuilder::new("saml:Issuer").text(to.issuer))
+        .attribute("IssueInstant", time(draft.issue_instant))
+        .child(XmlBuilder::new("saml:Issuer").text(&draft.issuer))
         .child(XmlBuilder::new("saml:Subject").children(name_id.transpose()?).child(bearer))
-        .child(conditions(to, statements))
+        .child(conditions(draft))
+        .children(advice)
         .child(authn_statement(statements))
-        .children(attributes))
+        .children(attributes)
+        .children(draft.other_statements.clone()))
 }
 
-fn conditions(to: &Addressee<'_>, statements: &Statements) -> XmlBuilder {
-    let audience = |name: &str| XmlBuilder::new("saml:Audience").text(name);
-    let proxy_restriction = statements.proxy_restriction.as_ref().map(|restriction| {
+fn conditions(draft: &AssertionDraft) -> XmlBuilder {
+    let audience = |name: &String| XmlBuilder::new("saml:Audience").text(name);
+    let proxy_restriction = draft.statements.proxy_restriction.as_ref().map(|restriction| {
         XmlBuilder::new("saml:ProxyRestriction")
             .optional_attribute("Count", restriction.count.map(|count| count.to_string()))
-            .children(restriction.audiences.iter().map(|name| audience(name)))
+            .children(restriction.audiences.iter().map(audience))
     });
+    let audiences = draft.audiences.iter().map(audience);
     XmlBuilder::new("saml:Conditions")
-        .attribute("NotBefore", time(to.now - to.skew))
-        .attribute("NotOnOrAfter", time(to.now + to.lifetime))
-        .child(XmlBuilder::new("saml:AudienceRestriction").child(audience(to.audience)))
+        .optional_attribute("NotBefore", draft.not_before.map(time))
+        .attribute("NotOnOrAfter", time(draft.not_on_or_after))
+        .child(XmlBuilder::new("saml:AudienceRestriction").children(audiences))
         .children(proxy_restriction)
+        .children(draft.conditions.clone())
 }
 
 fn authn_statement(statements: &Statements) -> XmlBuilder {

@@ -2,12 +2,14 @@
 
 mod assertion;
 mod conditions;
+mod draft;
 mod issue;
 mod validate;
 
 use serde::{Deserialize, Serialize};
 
-pub use issue::{Addressee, Protection, issue_assertion, issue_status};
+pub use draft::{Addressee, AssertionDraft, Confirmation, ResponseDraft};
+pub use issue::{Protection, issue_assertion, issue_status};
 pub use validate::{
     Envelope, Expectations, Outcome, Request, ResponsePolicy, ValidAssertion, validate,
 };

@@ -4,22 +4,22 @@
 mod memory;
 #[cfg(feature = "mysql")]
 mod mysql;
+#[cfg(feature = "database")]
+mod open;
 #[cfg(feature = "redis")]
 mod redis;
+#[cfg(feature = "database")]
 mod sql;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod tenant_flows;
 
-use std::sync::Arc;
-
 use async_trait::async_trait;
 pub use memory::MemoryStore;
+#[cfg(feature = "database")]
+pub use open::open;
 use samlgate_protocol::{Fault, Timestamp};
 pub use tenant_flows::{Class, Record, SpecialStores, Stored, TenantFlows};
-
-use crate::connect::Pools;
-use crate::{Database, OpenError};
 
 /// The time of a write, and the time from which what it wrote no longer exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,27 +61,4 @@ pub trait FlowStore: Send + Sync {
     fn is_shared(&self) -> bool {
         true
     }
-}
-
-/// Opens `memory:`, `redis:`, `rediss:` or a database URL; with none, uses `database`.
-pub async fn open(url: Option<&str>, database: &Database) -> Result<Arc<dyn FlowStore>, OpenError> {
-    let pools = match url.map(|url| (url, url.split(':').next())) {
-        None => database.pools.clone(),
-        Some((url, _)) if url == database.pools.url() => database.pools.clone(),
-        Some((_, Some("memory"))) => return Ok(Arc::new(MemoryStore::default())),
-        #[cfg(feature = "redis")]
-        Some((url, Some("redis" | "rediss"))) => {
-            return Ok(Arc::new(redis::RedisStore::connect(url).await?));
-        }
-        Some((url, _)) => {
-            let pools = Pools::connect(url).await?;
-            pools.migrate().await?;
-            pools
-        }
-    };
-    #[cfg(feature = "mysql")]
-    if pools.backend() == sea_orm::DbBackend::MySql {
-        return Ok(Arc::new(mysql::MysqlStore::connect(pools.url()).await?));
-    }
-    Ok(Arc::new(sql::SqlStore::open(pools)?))
 }

@@ -7,8 +7,9 @@ use sea_orm::{ConnectionTrait, DatabaseConnection, DbBackend, Statement, TryGeta
 
 use super::{FlowStore, Lifetime};
 use crate::OpenError;
-use crate::bounded::{bounded, unreadable};
+use crate::bounded::bounded;
 use crate::connect::Pools;
+use crate::faults::unreadable;
 
 const GET: &str =
     "SELECT content FROM flow_records WHERE bucket = $1 AND item = '' AND expires_at > $2";

@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{FlowStore, Lifetime};
-use crate::bounded::unreadable;
+use crate::faults::unreadable;
 
 /// A type that is kept in flow state, as JSON.
 pub trait Record: Serialize + DeserializeOwned + Send + Sync {

@@ -14,7 +14,8 @@ use sea_orm::{
 use super::tables::{change, name, resource, revision};
 use super::{Kind, Name, Resource, Resources, Scope};
 use crate::Keyring;
-use crate::bounded::{bounded, unreadable};
+use crate::bounded::bounded;
+use crate::faults::unreadable;
 use crate::history::Change;
 
 /// A node that has missed more revisions than this empties its cache.

@@ -15,7 +15,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Keyring;
-use crate::bounded::unreadable;
+use crate::faults::unreadable;
 
 /// What a resource is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,11 +8,14 @@ use std::time::Duration;
 
 use samlgate_config::{Endpoint, Identity, Mappable, RequestOptions, secret_hash};
 use samlgate_protocol::binding::with_query;
-use samlgate_protocol::{Attributes, Fault, NameIdPolicy, Status, Timestamp, random_hex};
+use samlgate_protocol::{
+    Fault, IdentityProviderNames, NameIdPolicy, Status, Timestamp, random_hex,
+};
 use samlgate_store::flow::{Record, Stored};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::application_user::ApplicationUser;
 use crate::challenge::redirect_to_application;
 use crate::codes;
 use crate::context::Context;
@@ -58,20 +61,15 @@ pub struct LoginChallenge {
     pub app: Option<String>,
     /// With `is_passive`, show nothing: accept a user who is known, else reject with `NoPassive`.
     pub options: RequestOptions,
+    /// The names that the request gives to its trusted identity providers, by entity ID.
+    #[schema(value_type = std::collections::HashMap<String, String>)]
+    pub trusted_identity_provider_names: IdentityProviderNames,
+    /// The children of the request's `Extensions`, each as XML of its own. Unless the partner has
+    /// `want_requests_signed`, anyone can have written them.
+    pub extensions: Vec<String>,
+    /// Whether `extensions` is empty because they were too large to keep.
+    pub extensions_dropped: bool,
     pub expires_at: Timestamp,
-}
-
-/// A user whom the application has authenticated.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-pub struct ApplicationUser {
-    pub user_id: String,
-    #[serde(default)]
-    #[schema(value_type = std::collections::HashMap<String, Vec<String>>)]
-    pub attributes: Attributes,
-    /// A context class URI.
-    pub authn_context: Option<String>,
-    /// When the user authenticated; by default now.
-    pub authn_instant: Option<Timestamp>,
 }
 
 pub(crate) async fn send_challenge(
@@ -85,7 +83,7 @@ pub(crate) async fn send_challenge(
     let expires_at = context.now + LOGIN_LIFETIME;
     let challenge =
         Challenge { login, expires_at, decision: None, generations: Generations::default() };
-    keep_login(context, &id, &challenge).await?;
+    keep_login(context, &id, &challenge, challenge.login.extension_bytes()).await?;
     remember_pending(context, Awaiting::Challenge, &id);
     context.step(Step::ChallengeSent);
     Ok(match handover {
@@ -107,6 +105,9 @@ pub(crate) async fn read_login_challenge(
         partner_entity_id: None,
         app: None,
         options: login.options,
+        trusted_identity_provider_names: login.identity_provider_names,
+        extensions: Vec::new(),
+        extensions_dropped: false,
         expires_at,
     };
     match login.destination {
@@ -119,6 +120,8 @@ pub(crate) async fn read_login_challenge(
                     .to_owned(),
             );
             challenge.partner = Some(request.partner_name);
+            challenge.extensions = request.extensions.elements;
+            challenge.extensions_dropped = request.extensions.were_dropped;
             let NameIdPolicy { format, sp_name_qualifier, allow_create } = request.name_id_policy;
             challenge.options.name_id_format = format;
             challenge.options.sp_name_qualifier = sp_name_qualifier;

@@ -1,5 +1,5 @@
 //! Keeps a connection on its thread. hyper wakes its own task to pass a body along, and tokio
-//! answers each such wake by rousing another thread, which costs a fifth of a request.
+//! answers each such wake by rousing another thread, which adds 7% to the CPU of a login.
 
 use std::pin::pin;
 use std::sync::atomic::AtomicU8;

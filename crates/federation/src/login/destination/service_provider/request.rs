@@ -5,15 +5,15 @@ use std::time::Duration;
 use samlgate_config::{AssertionConsumerService, NameIdFormat, RequestOptions, ServiceProvider};
 use samlgate_protocol::binding::{Binding, Received};
 use samlgate_protocol::{
-    AuthnRequest, Fault, Message, MessageType, NameId, NameIdPolicy, Scoping, Status,
-    codes as saml_codes,
+    AuthnRequest, Fault, IdentityProviderNames, Message, MessageType, NameId, NameIdPolicy,
+    Scoping, Status, codes as saml_codes,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
 use crate::gate::{admit_for_login, by_issuer};
-
+use crate::login::destination::service_provider::extensions::KeptExtensions;
 use crate::report::DestinationName;
 
 const REQUEST_LIFETIME: Duration = Duration::from_secs(15 * 60);
@@ -29,6 +29,8 @@ pub(crate) struct SpRequest {
     pub(crate) relay_state: Option<String>,
     pub(crate) name_id_policy: NameIdPolicy,
     pub(crate) subject: Option<NameId>,
+    #[serde(default, skip_serializing_if = "KeptExtensions::is_absent")]
+    pub(crate) extensions: KeptExtensions,
 }
 
 impl SpRequest {
@@ -61,6 +63,7 @@ impl SpRequest {
             relay_state,
             name_id_policy: NameIdPolicy::default(),
             subject: None,
+            extensions: KeptExtensions::default(),
         }
     }
 
@@ -117,6 +120,7 @@ pub(crate) struct ReceivedRequest<'a> {
     pub(crate) request: SpRequest,
     pub(crate) options: RequestOptions,
     pub(crate) scoping: Scoping,
+    pub(crate) names: IdentityProviderNames,
 }
 
 pub(crate) fn read_authn_request<'a>(
@@ -124,11 +128,18 @@ pub(crate) fn read_authn_request<'a>(
     received: &Received,
     locations: &[String],
 ) -> Result<ReceivedRequest<'a>, Fault> {
-    let (provider, message) = authenticate_request(context, received, locations)?;
+    let (provider, message, names) = authenticate_request(context, received, locations)?;
     let acs = choose_acs(provider, &message)?;
     context
         .approve(&provider.partner, |hooks, about| hooks.authn_request_received(about, &message))?;
+    // Only the application's own login page reads them.
+    let extensions = match context.host.own_login {
+        Some(_) => KeptExtensions::of(&message.header.extensions)?,
+        None => KeptExtensions::default(),
+    };
+    context.report.warnings.extend(extensions.were_dropped.then_some("extensions_dropped"));
     let request = SpRequest {
+        extensions,
         request_id: Some(message.header.id),
         name_id_policy: message.name_id_policy.unwrap_or_default(),
         subject: message.subject,
@@ -151,14 +162,14 @@ pub(crate) fn read_authn_request<'a>(
     if scoping != Scoping::default() {
         scoping.requesters.push(provider.partner.entity_id().to_owned());
     }
-    Ok(ReceivedRequest { provider, request, options, scoping })
+    Ok(ReceivedRequest { provider, request, options, scoping, names })
 }
 
 fn authenticate_request<'a>(
     context: &mut Context<'a>,
     received: &Received,
     locations: &[String],
-) -> Result<(&'a ServiceProvider, AuthnRequest), Fault> {
+) -> Result<(&'a ServiceProvider, AuthnRequest, IdentityProviderNames), Fault> {
     let message = Message::parse(received, &context.federation.options.limits)?;
     let provider =
         by_issuer(&context.tenant.service_providers, message.claimed_issuer().as_deref())?;
@@ -176,7 +187,7 @@ fn authenticate_request<'a>(
         checks,
     )?;
     request.check_age(REQUEST_LIFETIME, &exchange, checks)?;
-    Ok((provider, AuthnRequest::read(&request, &exchange)?))
+    Ok((provider, AuthnRequest::read(&request, &exchange)?, AuthnRequest::read_names(&request)))
 }
 
 /// Only registered places, by URL, by index or by default (SAML Core 3.4.1).

@@ -2,15 +2,14 @@
 
 use std::time::Duration;
 
-use samlgate_config::{Mappable, ServiceProvider};
-use samlgate_protocol::response::{
-    Addressee, Protection, Statements, issue_assertion, issue_status,
-};
+use samlgate_config::{Endpoint, Mappable, ServiceProvider};
+use samlgate_protocol::response::{Addressee, Protection, ResponseDraft, Statements, issue_status};
 use samlgate_protocol::xmlsec::XmlBuilder;
 use samlgate_protocol::{Fault, Header, NameId, Status};
 
 use crate::context::Context;
 use crate::gate::admit_service_provider;
+use crate::hooks::Hooks;
 use crate::login::destination::service_provider::request::SpRequest;
 use crate::login::destination::service_provider::statements::statements_for;
 use crate::refusal::Refusal;
@@ -32,7 +31,11 @@ pub(crate) async fn send_assertion(
     };
     let partner = &provider.partner;
     let role = &provider.role;
-    context.amend(partner, |hooks, about| hooks.assertion_created(about, &mut statements));
+    context.amend(partner, "assertion_created", &mut statements, Hooks::assertion_created)?;
+    let header = response_header(context, provider, request)?;
+    let mut draft =
+        ResponseDraft::new(header, &addressee_of(context, provider, request), statements);
+    context.amend(partner, "response_drafted", &mut draft, Hooks::response_drafted)?;
     let signer = partner.signer(&context.tenant.keys, context.now)?;
     let encrypter = |wanted: bool| wanted.then(|| partner.encrypter()).transpose();
     let protection = Protection {
@@ -46,14 +49,9 @@ pub(crate) async fn send_assertion(
         )?,
         encrypt_attributes: encrypter(role.encrypt_attributes)?,
     };
-    let response = issue_assertion(
-        &response_header(context, provider, request),
-        &addressee_of(context, provider, request),
-        &statements,
-        &protection,
-    )?;
+    let response = draft.issue_by(&protection, &context.protector(partner))?;
 
-    let Statements { name_id, attributes, session_index, .. } = statements;
+    let Statements { name_id, attributes, session_index, .. } = draft.assertion.statements;
     context.report.sent = Some(Mappable {
         name_id: name_id.as_ref().map(|name_id| name_id.value.clone()),
         attributes,
@@ -76,7 +74,7 @@ pub(crate) async fn send_status(
     status: &Status,
 ) -> Result<Reply, Fault> {
     let provider = admit_service_provider(context, &request.partner_uid)?;
-    let response = issue_status(&response_header(context, provider, request), status, None)?;
+    let response = issue_status(&response_header(context, provider, request)?, status, None)?;
     send_response(context, provider, request, response, true).await
 }
 
@@ -97,7 +95,7 @@ async fn send_response(
         binding,
         location,
         relay_state,
-        may_be_framed: false,
+        endpoint: Endpoint::AssertionConsumerService,
     };
     send_message(context, &provider.partner, outgoing).await
 }
@@ -106,11 +104,11 @@ fn response_header(
     context: &Context<'_>,
     provider: &ServiceProvider,
     request: &SpRequest,
-) -> Header {
+) -> Result<Header, Fault> {
     let mut header = header_for(context, &provider.partner, Some(&request.acs_url))
         .answering(request.request_id.as_deref());
-    context.amend(&provider.partner, |hooks, about| hooks.response_created(about, &mut header));
-    header
+    context.amend(&provider.partner, "response_created", &mut header, Hooks::response_created)?;
+    Ok(header)
 }
 
 fn addressee_of<'b>(

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::codes;
 use crate::context::Context;
+use crate::hooks::Hooks;
 use crate::login::progress::{Login, bind_browser, keep_login};
 use crate::login::source::saml::options::options_for;
 use crate::pending::{Awaiting, remember_pending};
@@ -88,18 +89,21 @@ pub(crate) async fn send_authn_request(
         scoping: if role.send_scoping { scoping } else { Scoping::default() },
     };
 
-    context.amend(partner, |hooks, about| hooks.authn_request_created(about, &mut request));
+    context.amend(partner, "authn_request_created", &mut request, Hooks::authn_request_created)?;
+    let mut names = login.identity_provider_names.clone();
+    names.extend(role.trusted_identity_provider_names.clone());
     let handle = handle_of_request(&request.header.id);
     let outgoing = Outgoing {
-        message: request.to_element()?,
+        message: request.to_element_with_names(&names),
         is_request: true,
         sign: role.sign_requests,
         binding: role.sso_binding,
         location: &with_query(&role.sso_url, [("login_hint", user_name(UserNameHint::LoginHint))]),
         relay_state: Some(&relay_state_for(handle, context.tenant.id())),
-        may_be_framed: false,
+        endpoint: Endpoint::SingleSignOnService,
     };
     bind_browser(context, &mut login);
+    let extra_bytes = login.extension_bytes();
     let forced_at = request.force_authn.then_some(context.now);
     let waiting = Waiting {
         request_id: request.header.id.clone(),
@@ -108,7 +112,7 @@ pub(crate) async fn send_authn_request(
         login,
     };
     // First, so that a login that is too large leaves no artifact either.
-    keep_login(context, handle, &SentRequest::Waiting(Box::new(waiting))).await?;
+    keep_login(context, handle, &SentRequest::Waiting(Box::new(waiting)), extra_bytes).await?;
     let reply = send_message(context, partner, outgoing).await?;
     remember_pending(context, Awaiting::Response, handle);
     context.step(Step::RequestSent);

@@ -93,6 +93,11 @@ pub(crate) async fn receive_response(
     }
     let (handle, sent) = handle.zip(sent).ok_or(codes::REQUEST_UNKNOWN)?;
     let open = still_open(context, &handle, &sent)?;
+    // The partner was sent a handle in place of the application's own RelayState.
+    context.relay_state = match &open.waiting.login.destination {
+        Destination::Page { relay_state, .. } => relay_state.clone(),
+        _ => None,
+    };
     let request = Request::Id(&open.waiting.request_id);
     let answer = validate_response(context, received, open.provider, request, locations)
         .map_err(|fault| open.failure(context, fault))?;

@@ -1,145 +1,40 @@
 //! What the middleware does at each endpoint.
 
-use axum::extract::Request;
 use axum::http::Method;
-use axum::http::header::{CACHE_CONTROL, COOKIE, ORIGIN, SET_COOKIE};
+use axum::http::header::{CACHE_CONTROL, COOKIE, ORIGIN};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use samlgate_config::{Endpoint, PartnerKind};
 use samlgate_federation::embedded::{
-    Error, Saml, SloProgress, SloRequest, SsoOptions, SsoProgress,
+    Arrival, Error, Saml, SloProgress, SloRequest, SsoOptions, SsoProgress, SsoRequest, SsoResult,
 };
 use samlgate_federation::{ApplicationUser, PostForm};
 use samlgate_protocol::binding::with_query;
 use samlgate_protocol::{Fault, Status};
 
-use super::callbacks::local_path;
-use super::{Middleware, PendingSso};
-use crate::request::HttpRequest;
+use super::Middleware;
+use crate::link::request_options;
 use crate::{codes, pages};
 
 /// Marks a form that has been posted a second time.
 const REPOSTED: &str = "Reposted";
 
 /// One request to one endpoint.
-struct Call<'a> {
-    middleware: &'a Middleware,
-    parts: &'a Parts,
-    saml: Saml<'a>,
+pub(super) struct Call<'a> {
+    pub(super) middleware: &'a Middleware,
+    pub(super) parts: &'a Parts,
+    pub(super) saml: Saml<'a>,
     /// Whether the application's session has been cleared, with any SSO state in it.
-    was_cleared: bool,
-}
-
-impl Middleware {
-    pub(super) async fn serve(
-        &self,
-        role: PartnerKind,
-        endpoint: Endpoint,
-        request: Request,
-    ) -> Response {
-        let mut request = HttpRequest::new(request);
-        let federation = &self.0.federation;
-        let served = async {
-            request.require_get_or_post().map_err(|fault| federation.refusal(fault))?;
-            let body = request
-                .message_body(&federation.options.limits)
-                .await
-                .map_err(|fault| federation.refusal(fault))?;
-            let (saml, held) = self.open(&request.parts, &body).await?;
-            let mut call =
-                Call { middleware: self, parts: &request.parts, saml, was_cleared: false };
-            let mut response = call.answer(role, endpoint).await?;
-            if let Some(before) = held {
-                response.headers_mut().remove(SET_COOKIE);
-                // Saving an unchanged state could start a session, whose cookie would replace one
-                // that a cross-site POST merely left behind.
-                if call.was_cleared || call.saml.state() != before {
-                    self.0
-                        .host
-                        .save_state(call.parts, call.saml.state())
-                        .await
-                        .map_err(|fault| federation.refusal(fault))?;
-                }
-            }
-            Ok(response)
-        };
-        served.await.unwrap_or_else(|error| self.failure(error))
-    }
-
-    pub(super) async fn pending(&self, parts: &Parts) -> Result<PendingSso, Error> {
-        let (mut saml, _) = self.open(parts, &[]).await?;
-        let tenant = saml.tenant().clone();
-        let query = &saml.request().query;
-        let configuration_id = tenant.id().to_owned();
-        let Some(id) = query.owned("challenge") else {
-            let return_url = local_path(query.get("ReturnUrl"));
-            return Ok(PendingSso { configuration_id, request: None, return_url });
-        };
-        let return_url = with_query(
-            &tenant.urls.of(Endpoint::SingleSignOnServiceCompletion),
-            [("challenge", Some(id.as_str()))],
-        );
-        let request = Some(saml.identity_provider().pending_sso(&id).await?);
-        Ok(PendingSso { configuration_id, request, return_url })
-    }
-
-    /// The request's path and query as the browser has them, also in a nested router.
-    pub(super) fn own_path(&self, parts: &Parts) -> String {
-        let base = self.0.federation.options.public_url.path();
-        let path = parts.uri.path_and_query().map_or("/", |path| path.as_str());
-        let is_whole = path.strip_prefix(base).is_some_and(|rest| rest.starts_with('/'));
-        if is_whole { path.to_owned() } else { format!("{base}{path}") }
-    }
-
-    pub(super) fn failure(&self, error: Error) -> Response {
-        match ((self.0.callbacks.error_url)(&error), error.response) {
-            (_, Some(response)) => (*response).into_response(),
-            (Some(url), None) => pages::redirect(&url),
-            (None, None) => pages::fault(&error.fault, error.reference),
-        }
-    }
-
-    /// The request with its configuration, and the SSO state if the application's session holds it.
-    async fn open<'a>(
-        &'a self,
-        parts: &Parts,
-        body: &[u8],
-    ) -> Result<(Saml<'a>, Option<String>), Error> {
-        let federation = &self.0.federation;
-        let request = axum::http::Request::from_parts(parts.clone(), body);
-        let in_path = parts
-            .uri
-            .path()
-            .rsplit_once("/SAML/")
-            .and_then(|(base, _)| base.rsplit_once('/'))
-            .filter(|(above, _)| above.ends_with("/t"))
-            .map(|(_, id)| id);
-        let chosen = (self.0.callbacks.configuration_id)(parts);
-        if let Some((one, other)) =
-            in_path.zip(chosen.as_deref()).filter(|(one, other)| one != other)
-        {
-            return Err(federation.refusal(Fault::mismatch(
-                samlgate_federation::codes::TENANT_CONFLICT,
-                one,
-                other,
-            )));
-        }
-        let id = in_path.or(chosen.as_deref());
-        let held =
-            self.0.host.load_state(parts).await.map_err(|fault| federation.refusal(fault))?;
-        let saml = match &held {
-            Some(state) => {
-                Saml::with_browser(federation, &request, id, federation.browser([state.as_str()]))
-                    .await
-            }
-            None => Saml::new(federation, &request, id).await,
-        };
-        Ok((saml?, held))
-    }
+    pub(super) was_cleared: bool,
 }
 
 impl Call<'_> {
-    async fn answer(&mut self, role: PartnerKind, endpoint: Endpoint) -> Result<Response, Error> {
+    /// `role` is the application's own, if its router has only one.
+    pub(super) async fn answer(
+        &mut self,
+        role: Option<PartnerKind>,
+        endpoint: Endpoint,
+    ) -> Result<Response, Error> {
         if let Some(again) = self.repost(endpoint) {
             return Ok(again);
         }
@@ -157,21 +52,30 @@ impl Call<'_> {
             Endpoint::ArtifactResolutionService => {
                 Ok(self.saml.resolve_artifact().await?.into_response())
             }
-            Endpoint::InitiateSingleSignOn if role == PartnerKind::ServiceProvider => {
-                let options = SsoOptions {
-                    partner: self.partner(),
-                    relay_state: self.relay_state(),
-                    ..SsoOptions::default()
-                };
-                Ok(self.saml.service_provider().initiate_sso(options).await?.into_response())
+            Endpoint::InitiateSingleSignOn => match role.unwrap_or_else(|| self.role_meant()) {
+                PartnerKind::ServiceProvider => self.start_login().await,
+                PartnerKind::IdentityProvider => self.start_unsolicited().await,
+            },
+            Endpoint::AssertionConsumerService => {
+                match self.saml.service_provider().receive_sso().await? {
+                    SsoProgress::Respond(response) => Ok(response.into_response()),
+                    SsoProgress::SignedIn(user) => self.sign_in(*user).await,
+                }
             }
-            Endpoint::AssertionConsumerService => self.consume_assertion().await,
-            Endpoint::InitiateSingleSignOn => self.start_unsolicited().await,
-            Endpoint::SingleSignOnService | Endpoint::SingleSignOnServiceCompletion => {
-                self.answer_request(endpoint).await
+            Endpoint::SingleSignOnService => {
+                match self.saml.identity_provider().receive_sso().await? {
+                    Ok(request) => self.answer_request(request, false).await,
+                    Err(refusal) => Ok(refusal.into_response()),
+                }
             }
+            Endpoint::SingleSignOnServiceCompletion => {
+                let id = self.saml.request().query.owned("challenge").unwrap_or_default();
+                let request = self.saml.identity_provider().pending_sso(&id).await?;
+                self.answer_request(request, true).await
+            }
+            Endpoint::Any => self.take_any_message().await,
             Endpoint::InitiateSingleLogout => self.start_logout().await,
-            _ => {
+            Endpoint::SingleLogoutService | Endpoint::SingleLogoutServiceCompletion => {
                 let progress = self.saml.service_provider().receive_slo().await?;
                 self.follow_logout(progress).await
             }
@@ -182,8 +86,10 @@ impl Call<'_> {
     fn repost(&self, endpoint: Endpoint) -> Option<Response> {
         let is_cross_site =
             self.parts.headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site");
-        let needs_session =
-            matches!(endpoint, Endpoint::SingleSignOnService | Endpoint::SingleLogoutService);
+        let needs_session = matches!(
+            endpoint,
+            Endpoint::SingleSignOnService | Endpoint::SingleLogoutService | Endpoint::Any
+        );
         let form = self
             .saml
             .request()
@@ -199,22 +105,50 @@ impl Call<'_> {
         let form = PostForm {
             action: format!("?{}", self.parts.uri.query().unwrap_or_default()),
             fields,
-            may_be_framed: endpoint == Endpoint::SingleLogoutService,
+            may_be_framed: endpoint != Endpoint::SingleSignOnService,
         };
         Some(
             self.middleware.0.federation.post_form.render(self.saml.tenant(), form).into_response(),
         )
     }
 
-    async fn consume_assertion(&mut self) -> Result<Response, Error> {
-        match self.saml.service_provider().receive_sso().await? {
-            SsoProgress::Respond(response) => Ok(response.into_response()),
-            SsoProgress::SignedIn(user) => {
-                let url =
-                    (self.middleware.0.callbacks.login_completion_url)(user.relay_state.as_deref());
-                self.checked(self.middleware.0.host.sign_in(self.parts, *user).await)?;
-                Ok(self.saml.finish(pages::redirect(&url)))
-            }
+    /// As at the gateway, a link logs in to a service provider unless it names an identity provider
+    /// or has a `ReturnUrl`.
+    fn role_meant(&self) -> PartnerKind {
+        let tenant = self.saml.tenant();
+        let (can_send, can_ask) = match self.partner() {
+            Some(name) => (
+                tenant.service_provider(&name).is_some(),
+                tenant.identity_provider(&name).is_some(),
+            ),
+            None => (!tenant.service_providers.is_empty(), !tenant.identity_providers.is_empty()),
+        };
+        let asks = !can_send || (can_ask && self.return_url().is_some());
+        if asks { PartnerKind::ServiceProvider } else { PartnerKind::IdentityProvider }
+    }
+
+    async fn start_login(&mut self) -> Result<Response, Error> {
+        let options = SsoOptions {
+            partner: self.partner(),
+            relay_state: self.relay_state(),
+            request: self.checked(request_options(self.saml.request()))?,
+        };
+        Ok(self.saml.service_provider().initiate_sso_from_link(options).await?.into_response())
+    }
+
+    async fn sign_in(&mut self, user: SsoResult) -> Result<Response, Error> {
+        let url = (self.middleware.0.callbacks.login_completion_url)(user.relay_state.as_deref());
+        self.checked(self.middleware.0.host.sign_in(self.parts, user).await)?;
+        Ok(self.saml.finish(pages::redirect(&url)))
+    }
+
+    async fn take_any_message(&mut self) -> Result<Response, Error> {
+        match self.saml.receive_any().await? {
+            Arrival::Respond(response) => Ok(response.into_response()),
+            Arrival::SignedIn(user) => self.sign_in(*user).await,
+            Arrival::SsoRequested(request) => self.answer_request(*request, false).await,
+            Arrival::Logout(progress) => self.follow_logout(progress).await,
+            _ => self.checked(Err(samlgate_protocol::codes::MESSAGE_UNEXPECTED.into())),
         }
     }
 
@@ -232,16 +166,12 @@ impl Call<'_> {
             .into_response())
     }
 
-    async fn answer_request(&mut self, endpoint: Endpoint) -> Result<Response, Error> {
-        let is_back = endpoint == Endpoint::SingleSignOnServiceCompletion;
-        let id = self.saml.request().query.owned("challenge").unwrap_or_default();
-        let request = match is_back {
-            true => self.saml.identity_provider().pending_sso(&id).await?,
-            false => match self.saml.identity_provider().receive_sso().await? {
-                Ok(request) => request,
-                Err(refusal) => return Ok(refusal.into_response()),
-            },
-        };
+    /// `is_back` when the browser has been sent to the login page for it.
+    async fn answer_request(
+        &mut self,
+        request: SsoRequest,
+        is_back: bool,
+    ) -> Result<Response, Error> {
         let options = &request.details.options;
         // Without an instant, nothing shows that the login page was passed and not skipped.
         let user = self
@@ -265,9 +195,12 @@ impl Call<'_> {
     /// Only a form on the application's own pages can start it, so that no other site can.
     async fn start_logout(&mut self) -> Result<Response, Error> {
         let origin = self.parts.headers.get(ORIGIN).and_then(|origin| origin.to_str().ok());
-        let site = &self.saml.tenant().urls.site;
+        let urls = &self.saml.tenant().urls;
+        let own_urls = [format!("{}/", urls.site), urls.of(Endpoint::InitiateSingleLogout)];
+        let is_own =
+            |origin: &str| own_urls.iter().any(|url| url.starts_with(&format!("{origin}/")));
         if self.parts.method != Method::POST
-            || origin.is_none_or(|origin| Some(origin) != site.as_str().strip_suffix(site.path()))
+            || !origin.is_some_and(|origin| origin.contains("://") && is_own(origin))
         {
             return self.checked(Err(Fault::new(
                 codes::METHOD_WRONG,
@@ -330,13 +263,24 @@ impl Call<'_> {
     }
 
     fn partner(&self) -> Option<String> {
+        let name = &self.saml.tenant().settings.parameter_names.partner_name;
         (self.middleware.0.callbacks.partner)(self.parts)
-            .or_else(|| self.saml.request().get("PartnerName").map(str::to_owned))
+            .or_else(|| self.parameter(name, "PartnerName"))
     }
 
     fn relay_state(&self) -> Option<String> {
+        let name = &self.saml.tenant().settings.parameter_names.relay_state;
         (self.middleware.0.callbacks.relay_state)(self.parts)
-            .or_else(|| self.saml.request().either("RelayState", "ReturnUrl").map(str::to_owned))
+            .or_else(|| self.parameter(name, "RelayState"))
+            .or_else(|| self.return_url())
+    }
+
+    fn return_url(&self) -> Option<String> {
+        self.parameter(&self.saml.tenant().settings.parameter_names.return_url, "ReturnUrl")
+    }
+
+    fn parameter(&self, own_name: &str, usual_name: &str) -> Option<String> {
+        self.saml.request().either(own_name, usual_name).map(str::to_owned)
     }
 
     fn checked<T>(&self, result: Result<T, Fault>) -> Result<T, Error> {
