@@ -9,16 +9,20 @@ use crate::{Authenticated, Checks, Fault, Header, PROTOCOL, Status, codes};
 /// A request for the message behind an artifact.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ArtifactResolve {
+    /// The ID, issuer and address. The answer names this ID in `InResponseTo`.
     pub header: Header,
+    /// The artifact in base64, as the `SAMLart` parameter carried it.
     pub artifact: String,
 }
 
 impl ArtifactResolve {
+    /// Fails unless the message has exactly one `Artifact`. The artifact is not decoded.
     pub fn read(message: &Authenticated<'_>) -> Result<Self, Fault> {
         let artifact = message.element().required(PROTOCOL, "Artifact")?.trimmed_text();
         Ok(Self { header: message.header().clone(), artifact })
     }
 
+    /// The request as XML, not yet signed.
     pub fn to_element(&self) -> XmlBuilder {
         self.header
             .to_element("samlp:ArtifactResolve")
@@ -29,7 +33,9 @@ impl ArtifactResolve {
 /// The answer to an [`ArtifactResolve`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ArtifactResponse {
+    /// Its `in_response_to` is the ID of the `ArtifactResolve`.
     pub header: Header,
+    /// The status of the resolution, not that of the message inside.
     pub status: Status,
     /// XML that this process wrote. An unknown or spent artifact gets success and no message.
     pub message: Option<String>,
@@ -64,6 +70,7 @@ impl ArtifactResponse {
         }))
     }
 
+    /// The response as XML, not yet signed. `message` is put in unescaped.
     pub fn to_element(&self) -> XmlBuilder {
         let response =
             self.header.to_element("samlp:ArtifactResponse").child(self.status.to_element());

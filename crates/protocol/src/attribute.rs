@@ -27,6 +27,7 @@ pub struct AttributeLabel {
     /// A URI, such as `urn:oasis:names:tc:SAML:2.0:attrname-format:uri`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name_format: Option<String>,
+    /// The `FriendlyName`: a name for people to read, such as `mail`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub friendly_name: Option<String>,
 }

@@ -14,10 +14,14 @@ pub const UNSPECIFIED_CONTEXT: &str = "urn:oasis:names:tc:SAML:2.0:ac:classes:un
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Comparison {
+    /// One of the requested classes. The default.
     #[default]
     Exact,
+    /// At least as strong as one of the requested classes.
     Minimum,
+    /// No stronger than one of the requested classes.
     Maximum,
+    /// Stronger than one of the requested classes.
     Better,
 }
 
@@ -51,6 +55,7 @@ impl std::str::FromStr for Comparison {
 pub struct RequestedContext {
     /// Context class URIs, the most preferred first.
     pub classes: Vec<String>,
+    /// How the class that was used must compare with `classes`. The default is `exact`.
     #[serde(default)]
     pub comparison: Comparison,
 }

@@ -12,31 +12,45 @@ use crate::{
 /// A request to authenticate a user.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct AuthnRequest {
+    /// The ID, issuer and address. The response names this ID in `InResponseTo`.
     pub header: Header,
+    /// `AssertionConsumerServiceURL`: where to send the response. Reading does not check it.
     pub acs_url: Option<String>,
+    /// `AssertionConsumerServiceIndex`: an endpoint in the requester's metadata, in place of a URL.
     pub acs_index: Option<u16>,
     /// The URI of the binding that the response is to come by.
     pub protocol_binding: Option<String>,
+    /// `ForceAuthn`: the user must authenticate again, even with a session.
     pub force_authn: bool,
+    /// `IsPassive`: the identity provider must not interact with the user.
     pub is_passive: bool,
+    /// `ProviderName`: the requester's name, for people to read.
     pub provider_name: Option<String>,
+    /// The user who is to be authenticated. `None` means anyone.
     pub subject: Option<NameId>,
+    /// `None` leaves the kind of name to the identity provider.
     pub name_id_policy: Option<NameIdPolicy>,
+    /// The `RequestedAuthnContext`. One without classes counts as `None`.
     pub context: Option<RequestedContext>,
+    /// The default stands for a request with no `Scoping` element.
     pub scoping: Scoping,
 }
 
 /// The kind of name that the requester wants.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct NameIdPolicy {
+    /// The URI of a name format. `None` accepts any.
     pub format: Option<String>,
+    /// The service provider or affiliation that the name is for, if not the requester.
     pub sp_name_qualifier: Option<String>,
+    /// `AllowCreate`: whether a new name may be made for the user. `None` omits the attribute.
     pub allow_create: Option<bool>,
 }
 
 /// Who may authenticate the user, and through how many proxies. The default sets no bounds.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Scoping {
+    /// How many more times the request may be proxied. Zero forbids it; absent sets no limit.
     pub proxy_count: Option<u32>,
     /// Entity IDs.
     pub identity_providers: Vec<String>,
@@ -48,6 +62,7 @@ pub struct Scoping {
 pub type IdentityProviderNames = IndexMap<String, String>;
 
 impl AuthnRequest {
+    /// Fails on a malformed value, and on an `EncryptedID` that is unsigned or does not decrypt.
     pub fn read(message: &Authenticated<'_>, exchange: &Exchange<'_>) -> Result<Self, Fault> {
         let request = message.element();
         let subject = match request.single(ASSERTION, "Subject")? {

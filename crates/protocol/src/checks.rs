@@ -11,9 +11,13 @@ use crate::{ErrorCode, Fault};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Check {
+    /// What was checked, such as `destination`. A name can occur more than once in a record.
     pub name: &'static str,
+    /// Whether what was found is acceptable.
     pub passed: bool,
+    /// What would pass, for people to read. Cut after 1000 characters.
     pub expected: String,
+    /// What the message had, for people to read. Cut after 1000 characters.
     pub found: String,
 }
 
@@ -24,6 +28,7 @@ pub struct Checks {
 }
 
 impl Checks {
+    /// Checks that keep a record, which `recorded` returns.
     pub fn recording() -> Self {
         Self { record: Some(Vec::new()) }
     }

@@ -11,7 +11,9 @@ use crate::codes;
 pub struct ErrorCode {
     /// Stable, and made to be searched for.
     pub name: &'static str,
+    /// What went wrong, as a sentence for people to read.
     pub cause: &'static str,
+    /// What to do about it, as a sentence for people to read.
     pub cure: &'static str,
 }
 
@@ -42,10 +44,12 @@ struct Facts {
 }
 
 impl Fault {
+    /// A fault with its own `detail`, which is cut after 1000 characters.
     pub fn new(code: &'static ErrorCode, detail: impl fmt::Display) -> Self {
         Self(Box::new(Facts { code, detail: clipped(detail), comparison: None, concealed: false }))
     }
 
+    /// A fault for a value that is not the expected one. The code's cause is its detail.
     pub fn mismatch(
         code: &'static ErrorCode,
         expected: impl fmt::Display,
@@ -54,6 +58,7 @@ impl Fault {
         Self::from(code).compared(expected, found)
     }
 
+    /// Sets what was expected and what was found. Each is cut after 1000 characters.
     pub fn compared(mut self, expected: impl fmt::Display, found: impl fmt::Display) -> Self {
         self.0.comparison = Some((clipped(expected), clipped(found)));
         self
@@ -66,10 +71,12 @@ impl Fault {
         self
     }
 
+    /// The true code, for the administrator. Tell the sender `public_code` instead.
     pub fn code(&self) -> &'static ErrorCode {
         self.0.code
     }
 
+    /// Whether the true code, not the public one, has the same name as `code`.
     pub fn is(&self, code: &ErrorCode) -> bool {
         self.0.code.name == code.name
     }
@@ -79,14 +86,17 @@ impl Fault {
         if self.0.concealed { codes::DECRYPTION_FAILED } else { self.0.code }
     }
 
+    /// What happened, without the expected and found values. It may quote the message.
     pub fn detail(&self) -> &str {
         &self.0.detail
     }
 
+    /// What would have passed. `None` unless the fault comes from a comparison.
     pub fn expected(&self) -> Option<&str> {
         self.0.comparison.as_ref().map(|(expected, _)| expected.as_str())
     }
 
+    /// What was there instead. `None` unless the fault comes from a comparison.
     pub fn found(&self) -> Option<&str> {
         self.0.comparison.as_ref().map(|(_, found)| found.as_str())
     }

@@ -13,10 +13,15 @@ const MAX_EXTENSIONS: usize = 32;
 /// The identity, origin and address of a message.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Header {
+    /// The `ID` attribute. One of more than 1024 bytes is refused when read.
     pub id: String,
+    /// `IssueInstant`: when the message was made, by its sender's clock.
     pub issue_instant: Timestamp,
+    /// The sender's entity ID. Only a `Response` or an `ArtifactResponse` may arrive without one.
     pub issuer: Option<String>,
+    /// The URL that the message is sent to. A signed message in a redirect or a form needs one.
     pub destination: Option<String>,
+    /// The ID of the request that is answered. `None` in requests and unsolicited responses.
     pub in_response_to: Option<String>,
     /// The children of `Extensions`. Each declares the namespaces that it uses.
     pub extensions: Vec<XmlBuilder>,
@@ -35,6 +40,7 @@ impl Header {
         }
     }
 
+    /// Sets `InResponseTo`. `None` leaves it out, as for an unsolicited response.
     pub fn answering(self, request_id: Option<&str>) -> Self {
         Self { in_response_to: request_id.map(str::to_owned), ..self }
     }

@@ -9,16 +9,22 @@ use crate::{Authenticated, Checks, Exchange, Fault, Header, NameId, PROTOCOL, St
 /// A request to end a user's sessions.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LogoutRequest {
+    /// The ID, issuer and address. The response names this ID in `InResponseTo`.
     pub header: Header,
+    /// The user, named as in the assertion that began the session.
     pub name_id: NameId,
     /// None means every session of the user.
     pub session_indexes: Vec<String>,
+    /// A URI that says why, such as `REASON_USER`.
     pub reason: Option<String>,
+    /// When the request expires. `None` sets no expiry.
     pub not_on_or_after: Option<Timestamp>,
 }
 
 impl LogoutRequest {
+    /// The `Reason` when the user asked to log out.
     pub const REASON_USER: &str = "urn:oasis:names:tc:SAML:2.0:logout:user";
+    /// The `Reason` when an administrator ended the session.
     pub const REASON_ADMIN: &str = "urn:oasis:names:tc:SAML:2.0:logout:admin";
 
     /// Reads the request, and refuses it when it has expired.
@@ -41,6 +47,7 @@ impl LogoutRequest {
         })
     }
 
+    /// The request as XML, not yet signed. With an encrypter, the name is an `EncryptedID`.
     pub fn to_element(
         &self,
         name_id_encrypter: Option<&Encrypter<'_>>,
@@ -71,7 +78,9 @@ impl LogoutRequest {
 /// The answer to a [`LogoutRequest`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LogoutResponse {
+    /// Its `in_response_to` is the ID of the `LogoutRequest`.
     pub header: Header,
+    /// The result of the logout. Reading a response does not fail on an error status.
     pub status: Status,
 }
 
@@ -86,6 +95,7 @@ impl LogoutResponse {
         Ok(Self { header: message.header().clone(), status: Status::read(message.element())? })
     }
 
+    /// The response as XML, not yet signed.
     pub fn to_element(&self) -> XmlBuilder {
         self.header.to_element("samlp:LogoutResponse").child(self.status.to_element())
     }

@@ -15,11 +15,17 @@ use crate::{ASSERTION, Checks, Fault, Header, NameId, PROTOCOL, Timestamp, codes
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MessageType {
+    /// A request to authenticate a user (SAML Core 3.4.1).
     AuthnRequest,
+    /// An assertion, or the status that says why there is none (SAML Core 3.3.3).
     Response,
+    /// A request to end a user's sessions (SAML Core 3.7.1).
     LogoutRequest,
+    /// The result of a logout (SAML Core 3.7.2).
     LogoutResponse,
+    /// A request for the message behind an artifact (SAML Core 3.5.1).
     ArtifactResolve,
+    /// The wrapper that carries the message behind an artifact (SAML Core 3.5.2).
     ArtifactResponse,
 }
 
@@ -43,6 +49,7 @@ impl MessageType {
         })
     }
 
+    /// Whether this is an `AuthnRequest`, a `LogoutRequest` or an `ArtifactResolve`.
     pub fn is_request(self) -> bool {
         matches!(self, Self::AuthnRequest | Self::LogoutRequest | Self::ArtifactResolve)
     }
@@ -53,12 +60,17 @@ impl MessageType {
 pub struct Exchange<'a> {
     /// The partner's entity ID.
     pub issuer: &'a str,
+    /// The partner's signing certificates. Its algorithm policy also applies to decryption.
     pub verifier: Verifier<'a>,
+    /// The receiver's own keys. With none, whatever is encrypted is refused.
     pub decryption_keys: &'a [KeyPair],
     /// The URLs of the endpoint that received the message.
     pub locations: &'a [String],
+    /// The time that every time in the message is compared with.
     pub now: Timestamp,
+    /// How far the partner's clock may be off, in either direction.
     pub skew: Duration,
+    /// The bounds on parsing decrypted XML.
     pub limits: &'a Limits,
 }
 
@@ -79,6 +91,7 @@ pub struct Authenticated<'a> {
 }
 
 impl<'a> Message<'a> {
+    /// Fails on XML that is malformed, over `limits`, or not of a known message type.
     pub fn parse(received: &'a Received, limits: &Limits) -> Result<Self, Fault> {
         let document = Document::parse_message(&received.xml, limits)?;
         Ok(Self {
@@ -88,6 +101,7 @@ impl<'a> Message<'a> {
         })
     }
 
+    /// The type that the root element names. It is not yet verified.
     pub fn message_type(&self) -> MessageType {
         self.message_type
     }
@@ -173,10 +187,13 @@ impl<'a> Message<'a> {
 }
 
 impl Authenticated<'_> {
+    /// The checked header. A signature vouches for it only when `is_signed` is true.
     pub fn header(&self) -> &Header {
         &self.header
     }
 
+    /// Whether a verified signature covers the whole message: its own, that of the redirect's
+    /// query, or that of the `ArtifactResponse` around it.
     pub fn is_signed(&self) -> bool {
         self.signed.is_some() || self.signed_by_carrier
     }

@@ -10,28 +10,40 @@ use crate::{ASSERTION, Exchange, Fault};
 /// A `NameID` with every qualifier, since a logout must echo them exactly.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct NameId {
+    /// The name itself: the text of the element.
     pub value: String,
+    /// The URI of the name's format. Absent means unspecified.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub format: Option<String>,
+    /// `NameQualifier`: the domain of the name, usually the identity provider's entity ID.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name_qualifier: Option<String>,
+    /// `SPNameQualifier`: the service provider or affiliation that the name was made for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sp_name_qualifier: Option<String>,
+    /// `SPProvidedID`: another name that the service provider has set for the subject.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sp_provided_id: Option<String>,
 }
 
 impl NameId {
+    /// The format that says nothing of the value. A name without a format has this one.
     pub const UNSPECIFIED: &str = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified";
+    /// The format of a name that is an email address.
     pub const EMAIL: &str = "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress";
+    /// The format of an opaque name that stays the same from one login to the next.
     pub const PERSISTENT: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
+    /// The format of an opaque, temporary name, which is no key for an account.
     pub const TRANSIENT: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
+    /// Asks for an `EncryptedID` in a `NameIDPolicy`. It is not the format of any name.
     pub const ENCRYPTED: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:encrypted";
 
+    /// A name with no format and no qualifiers.
     pub fn new(value: impl Into<String>) -> Self {
         Self { value: value.into(), ..Self::default() }
     }
 
+    /// The URI of the format, or `UNSPECIFIED` when none is stated.
     pub fn format(&self) -> &str {
         self.format.as_deref().unwrap_or(Self::UNSPECIFIED)
     }

@@ -14,8 +14,11 @@ const PREFIX: &str = "urn:oasis:names:tc:SAML:2.0:status:";
 /// A status code with its sub-code and message. Codes are full URIs.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Status {
+    /// The top-level `StatusCode`, such as `urn:oasis:names:tc:SAML:2.0:status:Success`.
     pub code: String,
+    /// The second-level `StatusCode`, which gives the reason. Deeper ones are not read.
     pub sub_code: Option<String>,
+    /// The `StatusMessage`, for people to read. A received one is cut after 1000 characters.
     pub message: Option<String>,
 }
 
@@ -29,6 +32,7 @@ impl Status {
         }
     }
 
+    /// `Success`, with no sub-code and no message.
     pub fn success() -> Self {
         Self::new("Success", None, None)
     }
@@ -48,6 +52,7 @@ impl Status {
         if code.contains(':') { code.to_owned() } else { format!("{PREFIX}{code}") }
     }
 
+    /// Whether the top-level code is `Success`, whatever the sub-code says.
     pub fn is_success(&self) -> bool {
         self.code.strip_prefix(PREFIX) == Some("Success")
     }

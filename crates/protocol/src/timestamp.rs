@@ -21,18 +21,22 @@ const END_OF_YEAR_9999: i64 = 253_402_300_799_999;
 pub struct Timestamp(i64);
 
 impl Timestamp {
+    /// A time outside the years 0 to 9999 becomes the nearest one inside them.
     pub fn from_unix_millis(millis: i64) -> Self {
         Self(millis.clamp(YEAR_0, END_OF_YEAR_9999))
     }
 
+    /// A time outside the years 0 to 9999 becomes the nearest one inside them.
     pub fn from_unix_seconds(seconds: i64) -> Self {
         Self::from_unix_millis(seconds.saturating_mul(1000))
     }
 
+    /// Milliseconds since the Unix epoch, negative before 1970.
     pub fn unix_millis(self) -> i64 {
         self.0
     }
 
+    /// Seconds since the Unix epoch, rounded down.
     pub fn unix_seconds(self) -> i64 {
         self.0.div_euclid(1000)
     }

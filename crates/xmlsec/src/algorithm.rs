@@ -9,11 +9,18 @@ macro_rules! algorithms {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
-        pub enum $kind { $($variant,)* }
+        pub enum $kind {
+            $(
+                #[doc = concat!("`", $name, "` in settings, `", $uri, "` in XML.")]
+                $variant,
+            )*
+        }
 
         impl $kind {
+            /// Every algorithm of this kind, weak ones included.
             pub const ALL: &[Self] = &[$(Self::$variant,)*];
 
+            /// The URI that names it in an `Algorithm` attribute.
             pub fn uri(self) -> &'static str {
                 match self { $(Self::$variant => $uri,)* }
             }
@@ -23,6 +30,7 @@ macro_rules! algorithms {
                 match self { $(Self::$variant => $name,)* }
             }
 
+            /// Fails with `UnsupportedAlgorithm` unless `uri` is exactly that of a known algorithm.
             pub fn from_uri(uri: &str) -> Result<Self, Error> {
                 let found = Self::ALL.iter().copied().find(|known| known.uri() == uri);
                 found.ok_or_else(|| Error::UnsupportedAlgorithm(uri.to_owned()))
@@ -107,6 +115,7 @@ pub fn sha256(bytes: &[u8]) -> [u8; 32] {
 }
 
 impl SignatureAlgorithm {
+    /// The hash of the bytes that are signed. A `Reference` names its own digest.
     pub fn digest(self) -> DigestAlgorithm {
         match self {
             Self::RsaSha1 | Self::EcdsaSha1 => DigestAlgorithm::Sha1,
@@ -116,6 +125,7 @@ impl SignatureAlgorithm {
         }
     }
 
+    /// The family of key that makes and verifies such a signature.
     pub fn key_kind(self) -> KeyKind {
         match self {
             Self::EcdsaSha1 | Self::EcdsaSha256 | Self::EcdsaSha384 | Self::EcdsaSha512 => {
@@ -135,25 +145,32 @@ impl SignatureAlgorithm {
 pub struct AlgorithmPolicy {
     /// Allows SHA-1 in signatures, RSA keys of 1024 to 2047 bits, and 3DES.
     pub allow_legacy_crypto: bool,
+    /// The allowed `SignatureMethod` values. A weak one also needs `allow_legacy_crypto`.
     pub signatures: Vec<SignatureAlgorithm>,
+    /// The allowed digests of a signature's `Reference`. SHA-1 also needs `allow_legacy_crypto`.
     pub digests: Vec<DigestAlgorithm>,
+    /// The allowed ciphers for encrypted content. 3DES also needs `allow_legacy_crypto`.
     pub ciphers: Vec<DataEncryption>,
 }
 
 impl AlgorithmPolicy {
+    /// Refuses SHA-1 without `allow_legacy_crypto`, and what a non-empty `signatures` omits.
     pub fn check_signature(&self, algorithm: SignatureAlgorithm) -> Result<(), Error> {
         let weak = algorithm.digest() == DigestAlgorithm::Sha1;
         self.check(&self.signatures, algorithm, algorithm.name(), weak)
     }
 
+    /// Refuses SHA-1 without `allow_legacy_crypto`, and what a non-empty `digests` omits.
     pub fn check_digest(&self, algorithm: DigestAlgorithm) -> Result<(), Error> {
         self.check(&self.digests, algorithm, algorithm.name(), algorithm == DigestAlgorithm::Sha1)
     }
 
+    /// Refuses 3DES without `allow_legacy_crypto`, and what a non-empty `ciphers` omits.
     pub fn check_cipher(&self, cipher: DataEncryption) -> Result<(), Error> {
         self.check(&self.ciphers, cipher, cipher.name(), cipher == DataEncryption::TripleDesCbc)
     }
 
+    /// Refuses curves under 256 bits, and RSA under 2048 (1024 with `allow_legacy_crypto`).
     pub fn check_key(&self, certificate: &Certificate) -> Result<(), Error> {
         match (certificate.key_kind(), certificate.key_bits()) {
             (KeyKind::Rsa, 2048..) | (KeyKind::Ec, 256..) => Ok(()),

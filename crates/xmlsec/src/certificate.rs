@@ -29,6 +29,7 @@ pub struct Certificate {
 }
 
 impl Certificate {
+    /// Fails unless `der` is an X.509 certificate with an RSA or elliptic-curve key.
     pub fn from_der(der: &[u8]) -> Result<Self, Error> {
         let unreadable = |_| Error::Key("this is not an X.509 certificate".into());
         Self::from_x509(X509::from_der(der).map_err(unreadable)?)
@@ -69,10 +70,12 @@ impl Certificate {
         })
     }
 
+    /// The whole certificate as DER: the bytes that its thumbprints are taken of.
     pub fn der(&self) -> &[u8] {
         &self.der
     }
 
+    /// One `CERTIFICATE` block, with a line break at its end.
     pub fn to_pem(&self) -> Result<String, Error> {
         Ok(String::from_utf8_lossy(&self.x509.to_pem()?).into_owned())
     }
@@ -87,10 +90,12 @@ impl Certificate {
         hex::encode(DigestAlgorithm::Sha1.hash(&self.der))
     }
 
+    /// The serial number in lower-case hexadecimal, without separators.
     pub fn serial_number(&self) -> Result<String, Error> {
         Ok(self.x509.serial_number().to_bn()?.to_hex_str()?.to_lowercase())
     }
 
+    /// The subject for display, such as `O=Example, CN=idp`: in stored order, and not escaped.
     pub fn subject(&self) -> String {
         distinguished_name(self.x509.subject_name())
     }
@@ -105,10 +110,12 @@ impl Certificate {
         unix_seconds(self.x509.not_after())
     }
 
+    /// The family of the certificate's own key, not of the one that signed it.
     pub fn key_kind(&self) -> KeyKind {
         self.kind
     }
 
+    /// The size of the RSA modulus, or of the curve's order.
     pub fn key_bits(&self) -> u32 {
         self.key.bits()
     }

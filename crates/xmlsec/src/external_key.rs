@@ -6,9 +6,11 @@ use crate::{DigestAlgorithm, Error, SignatureAlgorithm};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct OaepParameters<'a> {
+    /// The hash of OAEP itself, which is applied to the label.
     pub digest: DigestAlgorithm,
     /// The hash of MGF1.
     pub mask: DigestAlgorithm,
+    /// The decoded `OAEPparams`. Usually empty.
     pub label: &'a [u8],
 }
 

@@ -20,7 +20,9 @@ use crate::{Certificate, Error, KeyOperations, OaepParameters, SignatureAlgorith
 /// The family of a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeyKind {
+    /// RSA, which can sign and decrypt.
     Rsa,
+    /// An elliptic curve, which can only sign, with ECDSA.
     Ec,
 }
 
@@ -76,6 +78,7 @@ impl PrivateKey {
         Ok(self.key.private_key_to_pem_pkcs8()?)
     }
 
+    /// The family of the key, which decides the signature algorithms that it can make.
     pub fn kind(&self) -> KeyKind {
         self.kind
     }
@@ -174,6 +177,7 @@ impl KeyOperations for PrivateKey {
 }
 
 impl KeyPair {
+    /// Fails when `key` does not belong to the public key in `certificate`.
     pub fn new(certificate: Certificate, key: PrivateKey) -> Result<Self, Error> {
         if !certificate.key.public_eq(&key.key) {
             // A mismatch can leave errors on OpenSSL's queue, for the next call to trip over.
@@ -213,14 +217,17 @@ impl KeyPair {
         Self::new(Certificate::from_x509(x509.build())?, key)
     }
 
+    /// The public half, which signatures carry in their `KeyInfo`.
     pub fn certificate(&self) -> &Certificate {
         &self.certificate
     }
 
+    /// The family of the certificate's key, known even when the private key lives elsewhere.
     pub fn kind(&self) -> KeyKind {
         self.certificate.key_kind()
     }
 
+    /// Signs and decrypts with the private key, wherever it lives.
     pub fn operations(&self) -> &dyn KeyOperations {
         &*self.operations
     }

@@ -18,7 +18,9 @@ const BASE64: GeneralPurpose = GeneralPurpose::new(
 #[error("line {line} is not {encoding}; save the text as UTF-8")]
 #[non_exhaustive]
 pub struct Undecodable {
+    /// The line of the first bad byte, counted from 1.
     pub line: usize,
+    /// The encoding that was tried, such as `UTF-8` or `UTF-16LE`.
     pub encoding: &'static str,
 }
 

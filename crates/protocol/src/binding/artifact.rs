@@ -25,6 +25,7 @@ impl Artifact {
         Self { endpoint_index, source_id: source_id(issuer), handle: random_bytes() }
     }
 
+    /// Whether the source ID is the SHA-1 of `entity_id`. Anyone can make such an artifact.
     pub fn is_from(&self, entity_id: &str) -> bool {
         self.source_id == source_id(entity_id)
     }

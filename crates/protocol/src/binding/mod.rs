@@ -18,17 +18,22 @@ use crate::{Fault, codes};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Binding {
+    /// HTTP-Redirect: the message travels deflated in the query of a URL.
     #[serde(alias = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect")]
     Redirect,
+    /// HTTP-POST: the message travels as base64 in an HTML form.
     #[serde(alias = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST")]
     Post,
+    /// HTTP-Artifact: the browser carries a reference, and the message is fetched over SOAP.
     #[serde(alias = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Artifact")]
     Artifact,
+    /// SOAP 1.1, from server to server without a browser.
     #[serde(alias = "urn:oasis:names:tc:SAML:2.0:bindings:SOAP")]
     Soap,
 }
 
 impl Binding {
+    /// The URI that names the binding in metadata and in `ProtocolBinding`.
     pub fn uri(self) -> &'static str {
         match self {
             Self::Redirect => "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect",
@@ -38,6 +43,7 @@ impl Binding {
         }
     }
 
+    /// `None` unless `uri` is exactly that of one of the four bindings.
     pub fn from_uri(uri: &str) -> Option<Self> {
         [Self::Redirect, Self::Post, Self::Artifact, Self::Soap]
             .into_iter()
@@ -50,6 +56,7 @@ impl Binding {
 pub struct Received {
     pub(crate) xml: Vec<u8>,
     pub(crate) carrier: Carrier,
+    /// The `RelayState` parameter, decoded. An XML signature does not cover it.
     pub relay_state: Option<String>,
 }
 
@@ -71,6 +78,7 @@ impl Received {
         Self { xml: xml.into(), carrier: Carrier::Post, relay_state: None }
     }
 
+    /// The message with the binding's encoding undone. Nothing in it is verified.
     pub fn xml(&self) -> &[u8] {
         &self.xml
     }
@@ -86,6 +94,7 @@ impl Received {
         }
     }
 
+    /// The binding that brought the message. Bare XML counts as posted.
     pub fn binding(&self) -> Binding {
         match self.carrier {
             Carrier::Redirect(_) => Binding::Redirect,

@@ -21,6 +21,8 @@ struct Parameter {
 }
 
 impl Parameters {
+    /// Takes a query without its `?`, or a form body. Fails on a repeated name, on text that is
+    /// not UTF-8, and on more than 100 parameters.
     pub fn parse(encoded: &str) -> Result<Self, Fault> {
         let mut parameters = Self::default();
         let mut names = HashSet::new();
@@ -49,6 +51,7 @@ impl Parameters {
         self.find(name).map(|found| found.value.as_str()).filter(|value| !value.is_empty())
     }
 
+    /// A copy of the decoded value. An empty value counts as absent.
     pub fn owned(&self, name: &str) -> Option<String> {
         self.get(name).map(str::to_owned)
     }

@@ -15,16 +15,22 @@ pub const ACTION: &str = "\"http://www.oasis-open.org/committees/security\"";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FaultCode {
+    /// The envelope is not in the namespace of SOAP 1.1.
     VersionMismatch,
+    /// A header marked `mustUnderstand` was not understood.
     MustUnderstand,
+    /// The fault lies with the message or its sender.
     Client,
+    /// The receiver failed for a reason of its own.
     Server,
 }
 
 /// Why an envelope gave no message, and the fault code that tells its sender so.
 #[derive(Debug)]
 pub struct Unopened {
+    /// The `faultcode` to answer with.
     pub code: FaultCode,
+    /// The details, for the administrator and not for the sender.
     pub fault: Fault,
 }
 

@@ -9,10 +9,15 @@ use crate::{ASSERTION, Fault, Header, Status, Timestamp, UNSPECIFIED_CONTEXT, at
 /// What is signed and what is encrypted.
 #[derive(Clone, Debug, Default)]
 pub struct Protection<'a> {
+    /// Signs the whole `Response`, after everything else. `None` leaves it unsigned.
     pub sign_response: Option<Signer<'a>>,
+    /// Signs the `Assertion`, always with exclusive canonicalization. `None` leaves it unsigned.
     pub sign_assertion: Option<Signer<'a>>,
+    /// Makes the assertion an `EncryptedAssertion`, after any signing of it.
     pub encrypt_assertion: Option<Encrypter<'a>>,
+    /// Makes the subject's name an `EncryptedID`.
     pub encrypt_name_id: Option<Encrypter<'a>>,
+    /// Makes each attribute an `EncryptedAttribute` of its own.
     pub encrypt_attributes: Option<Encrypter<'a>>,
 }
 

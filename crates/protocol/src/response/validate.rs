@@ -11,9 +11,13 @@ use crate::{
 /// What a partner must sign, encrypt and assert. One of the two signatures is always required.
 #[derive(Clone, Debug, Default)]
 pub struct ResponsePolicy {
+    /// Refuses a successful `Response` that is not itself signed.
     pub want_response_signed: bool,
+    /// Refuses an assertion without its own signature, even in a signed response.
     pub want_assertion_signed: bool,
+    /// Refuses an assertion that is not an `EncryptedAssertion`.
     pub want_assertion_encrypted: bool,
+    /// Refuses a plain `NameID`, even in an encrypted assertion. A subject with no name passes.
     pub want_name_id_encrypted: bool,
     /// Empty accepts any context.
     pub expected_contexts: Vec<String>,
@@ -23,23 +27,29 @@ pub struct ResponsePolicy {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Request<'a> {
+    /// The ID of the `AuthnRequest`, which `InResponseTo` must equal.
     Id(&'a str),
+    /// The identity provider began the login, so an `InResponseTo` is refused.
     Unsolicited,
 }
 
 /// Everything that a response is checked against.
 #[derive(Clone, Copy, Debug)]
 pub struct Expectations<'a> {
+    /// The identity provider, the keys, the receiving endpoint and the time.
     pub exchange: Exchange<'a>,
+    /// What must be signed and encrypted, and which contexts are accepted.
     pub policy: &'a ResponsePolicy,
     /// The entity ID of this service provider.
     pub audience: &'a str,
+    /// What `InResponseTo` must be, in the response and in its bearer confirmation.
     pub request: Request<'a>,
 }
 
 /// What a response that passed its checks says.
 #[derive(Clone, Debug)]
 pub enum Outcome {
+    /// The status is `Success` and the assertion is valid. The caller must still check for replay.
     Success(Box<ValidAssertion>),
     /// Identity providers often leave these unsigned, so it proves only that nobody logged in.
     Failure(Status),
@@ -56,10 +66,12 @@ pub struct ValidAssertion {
 }
 
 impl ValidAssertion {
+    /// The assertion's `ID`. To refuse a replay, keep it until `usable_until` plus the skew.
     pub fn id(&self) -> &str {
         &self.id
     }
 
+    /// The `IssueInstant` of the assertion, not that of the response.
     pub fn issue_instant(&self) -> Timestamp {
         self.issue_instant
     }
@@ -69,10 +81,12 @@ impl ValidAssertion {
         self.usable_until
     }
 
+    /// What the assertion says of its subject, with encrypted parts decrypted.
     pub fn statements(&self) -> &Statements {
         &self.statements
     }
 
+    /// The statements without a copy. Take the ID for the replay check first.
     pub fn into_statements(self) -> Statements {
         self.statements
     }
@@ -82,6 +96,7 @@ impl ValidAssertion {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Envelope {
+    /// The header of the `Response`. Unless `is_signed`, anyone may have written it.
     pub header: crate::Header,
     /// Whether the response's own signature covers the header.
     pub is_signed: bool,

@@ -34,6 +34,7 @@ impl Decrypted {
         self.key_index
     }
 
+    /// The plaintext's one element, with the namespaces that were in scope where it stood.
     pub fn element(&self) -> Element<'_> {
         let wrapper = self.document.root();
         wrapper.children().next().unwrap_or(wrapper)

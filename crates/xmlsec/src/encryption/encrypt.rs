@@ -9,9 +9,13 @@ use crate::{
 /// A recipient with the algorithms to encrypt with.
 #[derive(Clone, Copy, Debug)]
 pub struct Encrypter<'a> {
+    /// The certificate to encrypt for. Encryption fails unless its key is RSA.
     pub recipient: &'a Certificate,
+    /// Encrypts the content, under a fresh key each time.
     pub cipher: DataEncryption,
+    /// The version of RSA-OAEP that wraps the content key.
     pub transport: KeyTransport,
+    /// The hash of OAEP itself, written as its `DigestMethod`.
     pub oaep_digest: DigestAlgorithm,
     /// The hash of MGF1. OAEP 1.0 ignores it and uses SHA-1.
     pub oaep_mask: DigestAlgorithm,

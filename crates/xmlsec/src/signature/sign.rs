@@ -9,8 +9,11 @@ use crate::{
 /// A key with the algorithms to sign with.
 #[derive(Clone, Debug)]
 pub struct Signer<'a> {
+    /// The key that signs. Its certificate goes into the signature's `KeyInfo`.
     pub key: &'a KeyPair,
+    /// The `SignatureMethod`. It must be of the key's family.
     pub algorithm: SignatureAlgorithm,
+    /// The `DigestMethod` of the `Reference`, which hashes the signed element.
     pub digest: DigestAlgorithm,
     /// With the inclusive method, the signed element must stay the root of its document.
     pub canonicalization: Canonicalization,

@@ -10,7 +10,9 @@ use crate::{
 /// The keys of one partner, and the algorithms that it may use. A key in a message is never used.
 #[derive(Clone, Copy, Debug)]
 pub struct Verifier<'a> {
+    /// The trusted keys, tried in order. Neither dates nor chains are checked.
     pub certificates: &'a [Certificate],
+    /// The algorithms and key sizes that a signature may use.
     pub policy: &'a AlgorithmPolicy,
 }
 
@@ -28,10 +30,12 @@ impl<'a> Verified<'a> {
         Document::parse_str(&self.canonical, &Limits::TRUSTED)
     }
 
+    /// The `SignatureMethod` that was used.
     pub fn algorithm(&self) -> SignatureAlgorithm {
         self.algorithm
     }
 
+    /// The one of the verifier's certificates whose key made the signature.
     pub fn certificate(&self) -> &'a Certificate {
         self.certificate
     }

@@ -21,6 +21,7 @@ enum Content {
 }
 
 impl XmlBuilder {
+    /// An empty element. `name` includes any prefix, and is neither checked nor escaped.
     pub fn new(name: &'static str) -> Self {
         Self { name: name.into(), attributes: Vec::new(), content: Vec::new() }
     }
@@ -41,11 +42,13 @@ impl XmlBuilder {
         }
     }
 
+    /// Appends an attribute or an `xmlns` declaration. It does not replace one of the same name.
     pub fn attribute(mut self, name: &'static str, value: impl Into<String>) -> Self {
         self.attributes.push((name.into(), value.into()));
         self
     }
 
+    /// Appends the attribute, unless `value` is `None`.
     pub fn optional_attribute(self, name: &'static str, value: Option<impl Into<String>>) -> Self {
         match value {
             Some(value) => self.attribute(name, value),
@@ -53,11 +56,13 @@ impl XmlBuilder {
         }
     }
 
+    /// Appends text, which is escaped when it is written.
     pub fn text(mut self, text: impl Into<String>) -> Self {
         self.content.push(Content::Text(text.into()));
         self
     }
 
+    /// Appends an element after the content so far.
     pub fn child(self, child: Self) -> Self {
         self.children([child])
     }

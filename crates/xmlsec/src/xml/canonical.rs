@@ -26,7 +26,9 @@ pub struct Canonicalization {
 }
 
 impl Canonicalization {
+    /// Exclusive XML Canonicalization 1.0, without comments and with no prefix list.
     pub const EXCLUSIVE: Self = Self::new(EXCLUSIVE, sys::xmlC14NMode_XML_C14N_EXCLUSIVE_1_0);
+    /// Canonical XML 1.0, without comments. Its output has every namespace that is in scope.
     pub const INCLUSIVE: Self = Self::new(INCLUSIVE, sys::xmlC14NMode_XML_C14N_1_0);
     const INCLUSIVE_1_1: Self = Self::new(INCLUSIVE_1_1, sys::xmlC14NMode_XML_C14N_1_1);
 

@@ -96,6 +96,7 @@ impl Document {
         !unsafe { self.raw.as_ref() }.intSubset.is_null()
     }
 
+    /// The outermost element, which every parsed document has.
     pub fn root(&self) -> Element<'_> {
         // SAFETY: the root is an element of this document.
         unsafe { Element::new(self, self.root) }

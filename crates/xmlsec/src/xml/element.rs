@@ -39,6 +39,7 @@ impl<'a> Element<'a> {
         Self { document, node }
     }
 
+    /// The whole document that this element stands in.
     pub fn document(self) -> &'a Document {
         self.document
     }
@@ -53,6 +54,7 @@ impl<'a> Element<'a> {
         self.follow(self.raw().ns).map_or("", |namespace| self.string(namespace.href))
     }
 
+    /// Whether it has this namespace URI and local name. An empty `namespace` means none.
     pub fn is(self, namespace: &str, name: &str) -> bool {
         self.is_named(self.raw().ns, self.raw().name, namespace, name)
     }
@@ -62,6 +64,7 @@ impl<'a> Element<'a> {
         self.attribute_in("", name)
     }
 
+    /// The attribute with this namespace URI and local name. An empty `namespace` means none.
     pub fn attribute_in(self, namespace: &str, name: &str) -> Option<&'a str> {
         let found = self
             .attributes()
@@ -81,6 +84,7 @@ impl<'a> Element<'a> {
         self.child_nodes().filter_map(move |node| self.as_element(node))
     }
 
+    /// The direct children with this namespace URI and local name, in order.
     pub fn children_named(self, namespace: &str, name: &str) -> impl Iterator<Item = Self> {
         self.children().filter(move |child| child.is(namespace, name))
     }
