@@ -19,11 +19,13 @@ pub enum Role {
     Logins,
 }
 
+/// A key to the admin API: what it may do, and for which tenant.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ApiKeySettings {
     /// What the key is for.
     #[serde(default)]
     pub name: Option<String>,
+    /// What the key may do. `tenant` needs a tenant to be named, and `operator` allows none.
     pub role: Role,
     /// The only tenant that the key can see. The role `tenant` requires it.
     #[serde(default)]

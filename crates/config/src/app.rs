@@ -10,8 +10,10 @@ use crate::{Invalid, Settings, rules, secret_hash};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "UPPERCASE")]
 pub enum TokenAlgorithm {
+    /// RSA PKCS #1 v1.5 with SHA-256. The default.
     #[default]
     Rs256,
+    /// ECDSA on the curve P-256 with SHA-256.
     Es256,
 }
 
@@ -29,14 +31,17 @@ pub enum UnverifiedEmail {
     Send,
 }
 
+/// An OpenID Connect client that serves all tenants, or a listed few.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct AppSettings {
     /// Generated unless it is given, and never changed.
     pub client_id: String,
+    /// A label for people, of 1 to 1024 characters.
     #[schema(required = true)]
     pub name: String,
+    /// True by default. False also stops pending logins, and ends codes and access tokens for good.
     pub enabled: bool,
     /// Compared exactly.
     #[schema(required = true)]
@@ -54,12 +59,15 @@ pub struct AppSettings {
     /// Makes `acr_values` binding. A login that meets none of them fails with
     /// `unmet_authentication_requirements`.
     pub enforce_acr: bool,
+    /// How the app's ID tokens are signed: `RS256` (the default) or `ES256`.
     pub id_token_signed_response_alg: TokenAlgorithm,
     /// Puts `attributes` into the ID token as well as into userinfo.
     pub attributes_in_id_token: bool,
+    /// How long ID tokens and access tokens last: 1 to 86400, by default 600.
     pub token_lifetime_seconds: u32,
     /// Where a login that an identity provider started is handed to the app.
     pub initiate_login_uri: Option<String>,
+    /// Where the app may have users sent after a logout. Compared exactly.
     pub post_logout_redirect_uris: Vec<String>,
     /// Takes the logout tokens of OpenID Connect Back-Channel Logout.
     pub backchannel_logout_uri: Option<String>,
@@ -121,12 +129,16 @@ fn without_fragment(url: &mut String) -> Result<(), String> {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ClientSecrets {
+    /// Any of them that has not expired is accepted.
     pub secrets: Vec<ClientSecret>,
 }
 
+/// One secret of an app, of which only the hash is kept.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ClientSecret {
+    /// SHA-256 of the secret, in lower-case hexadecimal.
     pub hash: String,
+    /// From then on it is refused. Without it, the secret does not expire.
     pub expires_at: Option<Timestamp>,
 }
 
@@ -135,11 +147,14 @@ pub struct ClientSecret {
 pub struct App {
     /// Differs between an app and a later one with the same client ID.
     pub uid: String,
+    /// What the operator has set, including the client ID.
     pub settings: AppSettings,
+    /// Empty for a public client.
     pub secrets: ClientSecrets,
 }
 
 impl App {
+    /// Whether `secret` is one of the app's, and has not expired at `now`.
     pub fn has_secret(&self, secret: &str, now: Timestamp) -> bool {
         let hash = secret_hash(secret);
         self.secrets
@@ -148,6 +163,7 @@ impl App {
             .any(|known| known.hash == hash && known.expires_at.is_none_or(|end| now < end))
     }
 
+    /// Whether `tenants` admits this tenant. It does not look at `enabled`.
     pub fn serves(&self, tenant_id: &str) -> bool {
         self.settings
             .tenants

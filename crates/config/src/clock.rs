@@ -6,6 +6,7 @@ use samlgate_protocol::Timestamp;
 
 /// Tells the time.
 pub trait Clock: Send + Sync {
+    /// The time of day, which can step backwards.
     fn now(&self) -> Timestamp;
 }
 

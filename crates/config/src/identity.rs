@@ -11,20 +11,27 @@ use crate::email_domain;
 /// address.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Identity {
+    /// The ID of the tenant that the user logged in to.
     pub tenant: String,
     /// The identity provider's name; none for the application's own login.
     pub partner: Option<String>,
+    /// The user's ID at the source: the NameID after mapping, or the `subject_attribute`.
     pub subject: String,
     /// The subject is a transient NameID, and will be another at the next login.
     pub subject_is_transient: bool,
     /// The NameID after inbound mapping.
     pub name_id: Option<String>,
+    /// The values of each attribute by its name, after inbound mapping.
     pub attributes: Attributes,
+    /// The name formats and friendly names that the attributes came with.
     pub attribute_labels: AttributeLabels,
+    /// The URI of the authentication context class, if the source named one.
     pub authn_context: Option<String>,
+    /// When the user authenticated at the source, which may be long before this login.
     pub authn_instant: Timestamp,
     /// The entity IDs of those who took part in the authentication.
     pub authorities: Vec<String>,
+    /// The identity provider's limits on issuing further assertions from this one, if it set any.
     pub proxy_restriction: Option<ProxyRestriction>,
 }
 
@@ -38,6 +45,7 @@ impl Identity {
         ))
     }
 
+    /// The standard claims, worked out from the NameID and the attributes at each call.
     pub fn profile(&self) -> Profile {
         Profile::of(self.name_id.as_deref(), &self.attributes)
     }
@@ -93,14 +101,20 @@ const GROUPS: &[&str] = &[
 /// The standard claims, found under the names that identity providers usually give them.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, utoipa::ToSchema)]
 pub struct Profile {
+    /// From an email attribute, else the NameID, else Microsoft's `name` claim. Not verified.
     pub email: Option<String>,
+    /// From an attribute such as `givenName` or `firstName`.
     pub given_name: Option<String>,
+    /// From an attribute such as `sn`, `surname` or `lastName`.
     pub family_name: Option<String>,
+    /// The display name, else the given and family names together, else a name such as `cn`.
     pub name: Option<String>,
+    /// The values of one attribute such as `groups` or `memberOf`; empty if there is none.
     pub groups: Vec<String>,
 }
 
 impl Profile {
+    /// Takes each claim from the best-known attribute name that has a value that is not blank.
     pub fn of(name_id: Option<&str>, attributes: &Attributes) -> Self {
         let named: Vec<_> =
             attributes.iter().map(|(name, values)| (plain_name(name), values)).collect();

@@ -23,45 +23,62 @@ pub enum MappingRule {
     Clear,
     /// Sets `name` to the text `value`.
     Constant {
+        /// The attribute to set; null means the NameID.
         name: Option<String>,
+        /// The text that becomes its only value.
         value: String,
     },
     /// Sets `name` to the values of `value`. Does nothing when that is absent.
     Copy {
+        /// The attribute to set; null means the NameID, which takes the first value.
         name: Option<String>,
+        /// The attribute to read; null means the NameID.
         value: Option<String>,
     },
     /// As `copy`, then drops the source.
     Rename {
+        /// The new name; null means the NameID, which takes the first value.
         name: Option<String>,
+        /// The attribute to read and drop; null means the NameID.
         value: Option<String>,
     },
     /// Keeps only the comma-separated attributes in `name`, and the NameID.
     Keep {
+        /// Attribute names, separated by commas; null keeps no attribute.
         name: Option<String>,
     },
     /// Drops the comma-separated attributes in `name`.
     Remove {
+        /// Attribute names, separated by commas; null drops the NameID.
         name: Option<String>,
     },
     /// Replaces each value that is a key of `values`.
     MapValues {
+        /// The attribute to change; null means the NameID.
         name: Option<String>,
+        /// Up to 10,000 old values, each with its replacement. Case matters.
         values: IndexMap<String, String>,
+        /// Drops the values that are not keys of `values`. By default they stay.
         #[serde(default)]
         drop_unmapped: bool,
     },
     /// Splits each value at `separator`, and trims the parts.
     Split {
+        /// The attribute to split. It is required: the NameID cannot be split.
         name: String,
+        /// Plain text, not a pattern. It cannot be empty.
         separator: String,
     },
+    /// Lower-cases each value, except characters such as the Kelvin sign that would become ASCII.
     Lowercase {
+        /// The attribute to change; null means the NameID.
         name: Option<String>,
     },
     /// Denies the login unless `name` has the value `value`, or with no `value`, any value.
     Require {
+        /// The attribute to test; null means the NameID.
         name: Option<String>,
+        /// Compared exactly with each value; null accepts any that is not empty.
         value: Option<String>,
     },
 }
@@ -70,7 +87,9 @@ pub enum MappingRule {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Mappable {
+    /// The text of the NameID; null if there is none.
     pub name_id: Option<String>,
+    /// The values of each attribute, by its case-sensitive name.
     #[schema(value_type = std::collections::HashMap<String, Vec<String>>)]
     pub attributes: Attributes,
 }

@@ -19,14 +19,17 @@ impl PublicUrl {
         Self { text: url.as_str().trim_end_matches('/').to_owned(), url }
     }
 
+    /// The whole URL, without a slash at its end.
     pub fn as_str(&self) -> &str {
         &self.text
     }
 
+    /// Whether browsers reach the gateway over TLS, whatever its own listener speaks.
     pub fn is_https(&self) -> bool {
         self.url.scheme() == "https"
     }
 
+    /// Without the port. An IPv6 address is in square brackets.
     pub fn host(&self) -> &str {
         self.url.host_str().unwrap_or_default()
     }

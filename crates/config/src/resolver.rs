@@ -20,6 +20,7 @@ const DOMAINS_KEPT: u64 = 10_000;
 pub enum TenantName {
     /// An email domain.
     Domain(String),
+    /// A tenant's own `hostname`, in lower case and without a port.
     Host(String),
     /// The one tenant, when there is just one.
     Only,
@@ -28,8 +29,11 @@ pub enum TenantName {
 /// Where configuration comes from.
 #[async_trait]
 pub trait ConfigurationSource: Send + Sync {
+    /// None if no tenant has this ID. A disabled tenant is returned too.
     async fn tenant(&self, id: &str) -> Result<Option<Tenant>, Fault>;
+    /// The ID of the tenant that `name` leads to; none if there is no such tenant.
     async fn tenant_id(&self, name: &TenantName) -> Result<Option<String>, Fault>;
+    /// None if no app has this client ID. A disabled app is returned too.
     async fn app(&self, client_id: &str) -> Result<Option<App>, Fault>;
 
     /// The tenant and its generation, from one moment. By default the generation never rises.
@@ -62,7 +66,9 @@ pub trait ConfigurationSource: Send + Sync {
 /// The changes up to a revision.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Changes {
+    /// The last revision that is covered, to be passed to the next `changes_after`.
     pub revision: i64,
+    /// What the cache must drop; empty if nothing has changed.
     pub stale: Vec<Stale>,
 }
 
@@ -70,9 +76,11 @@ pub struct Changes {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stale {
+    /// The tenant with this ID, with its keys and partners.
     Tenant(String),
     /// Apps and token keys.
     Apps,
+    /// All tenants, apps and token keys.
     Everything,
 }
 
@@ -97,7 +105,9 @@ pub struct Resolver {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct CacheStatistics {
+    /// Lookups of any kind that the cache answered.
     pub hits: u64,
+    /// Lookups of any kind that went to the source, whether or not it found anything.
     pub misses: u64,
     /// How many tenants it holds now.
     pub tenants: u64,
@@ -126,6 +136,7 @@ impl Resolver {
         }
     }
 
+    /// None for an unknown or malformed ID. A disabled tenant is returned too.
     pub async fn tenant(&self, id: &str) -> Result<Option<Arc<Tenant>>, Fault> {
         Ok(self.tenant_entry(id).await?.map(|(tenant, _)| tenant))
     }
@@ -135,6 +146,7 @@ impl Resolver {
         Ok(self.tenant_entry(id).await?.map(|(_, generation)| generation).unwrap_or_default())
     }
 
+    /// The ID of the tenant that `name` leads to. The answer "none" is not cached.
     pub async fn tenant_id(&self, name: TenantName) -> Result<Option<String>, Fault> {
         self.cached(&self.names, name.clone(), async { self.source.tenant_id(&name).await }).await
     }
@@ -149,6 +161,7 @@ impl Resolver {
         Ok(self.cached(&self.domain_owners, domain.to_owned(), load).await?.flatten())
     }
 
+    /// None for an unknown or malformed client ID. A disabled app is returned too.
     pub async fn app(&self, client_id: &str) -> Result<Option<Arc<App>>, Fault> {
         Ok(self.app_entry(client_id).await?.map(|(app, _)| app))
     }
@@ -158,11 +171,13 @@ impl Resolver {
         Ok(self.app_entry(client_id).await?.map(|(_, generation)| generation).unwrap_or_default())
     }
 
+    /// All that the source has, without regard to `sign_from` and `retire_at`.
     pub async fn token_keys(&self) -> Result<Arc<[TokenKey]>, Fault> {
         let load = async { Ok(Some(self.source.token_keys().await?.into())) };
         Ok(self.cached(&self.token_keys, (), load).await?.unwrap_or_default())
     }
 
+    /// Runs the tenant cache's pending evictions first, so that its count is current.
     pub fn statistics(&self) -> CacheStatistics {
         self.tenants.run_pending_tasks();
         CacheStatistics {

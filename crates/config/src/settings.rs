@@ -11,10 +11,12 @@ use serde_json::Value;
 pub struct Invalid {
     /// A path such as `logout.url` or `certificates[1]`; empty for the whole document.
     pub field: String,
+    /// What is wrong, worded to follow the field's name, such as `is required`.
     pub message: String,
 }
 
 impl Invalid {
+    /// `field` is a path such as `logout.url`, or empty for the whole document.
     pub fn new(field: impl Into<String>, message: impl fmt::Display) -> Self {
         Self { field: field.into(), message: message.to_string() }
     }

@@ -19,6 +19,7 @@ use crate::{
 pub struct StaticSource(IndexMap<String, Tenant>);
 
 impl StaticSource {
+    /// Of tenants with the same ID, the last is kept.
     pub fn new(tenants: impl IntoIterator<Item = Tenant>) -> Self {
         Self(tenants.into_iter().map(|tenant| (tenant.id().to_owned(), tenant)).collect())
     }
@@ -76,6 +77,8 @@ impl Tenant {
         })
     }
 
+    /// Checks and adds the partner. Fails if a partner of either kind has its name, or another
+    /// identity provider its entity ID.
     pub fn with_identity_provider(
         mut self,
         partner: PartnerDocument<IdentityProviderRole>,
@@ -84,6 +87,8 @@ impl Tenant {
         Ok(self)
     }
 
+    /// Checks and adds the partner. Fails if a partner of either kind has its name, or another
+    /// service provider its entity ID.
     pub fn with_service_provider(
         mut self,
         partner: PartnerDocument<ServiceProviderRole>,

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use crate::{Invalid, Settings, TokenAlgorithm};
 
+/// The algorithm of a key that signs the tokens of apps, and when it signs and retires.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct TokenKeySettings {
@@ -30,6 +31,7 @@ impl Settings for TokenKeySettings {
 }
 
 impl TokenKeySettings {
+    /// Whether the JWKS lists it at `now`: until `retire_at`, even before it signs.
     pub fn is_published(&self, now: Timestamp) -> bool {
         self.retire_at.is_none_or(|end| now < end)
     }
@@ -45,6 +47,8 @@ impl TokenKeySettings {
 pub struct TokenKey {
     /// The `kid`.
     pub id: String,
+    /// Its algorithm, and when it signs and retires.
     pub settings: TokenKeySettings,
+    /// The private key, of the kind that `settings.algorithm` needs.
     pub key: PrivateKey,
 }

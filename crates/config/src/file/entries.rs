@@ -18,10 +18,15 @@ type Fields = Map<String, Value>;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct TenantEntry {
+    /// The entry's fields other than its secret, certificates and partners.
     pub settings: TenantSettings,
+    /// The secret behind persistent NameIDs: 24 or more random bytes as base64.
     pub pairwise_secret: Option<SecretRef>,
+    /// If none has a `sign_from`, `from_json` makes the first one for signatures sign at once.
     pub certificates: Vec<CertificateEntry>,
+    /// The partners that users log in at, in the file's order.
     pub identity_providers: Vec<PartnerEntry<IdentityProviderRole>>,
+    /// The partners that are sent assertions, in the file's order.
     pub service_providers: Vec<PartnerEntry<ServiceProviderRole>>,
 }
 
@@ -29,26 +34,36 @@ pub struct TenantEntry {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct CertificateEntry {
+    /// Its uses, and when it signs and retires.
     pub settings: CertificateSettings,
     /// PEM or base64.
     pub certificate: Option<String>,
+    /// The key of `certificate`. Without that field, this secret must hold the certificate too.
     pub private_key: Option<SecretRef>,
+    /// A PKCS #12 file, in place of `certificate` and `private_key`.
     pub pkcs12: Option<SecretRef>,
+    /// Opens `pkcs12` or an encrypted `private_key`. Line breaks at its end are dropped.
     pub password: Option<SecretRef>,
 }
 
+/// A partner in a configuration file. `R` holds the settings of its kind.
 #[derive(Clone, Debug)]
 pub enum PartnerEntry<R> {
+    /// Checked settings, written out in full or completed from a `metadata_file`.
     Complete(Box<PartnerDocument<R>>),
     /// Settings that the metadata at their `metadata_url` has yet to complete.
     AtUrl(Fields),
 }
 
+/// An app in a configuration file, with its secret in at most one of two forms.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct AppEntry {
+    /// The entry's fields other than its secrets.
     pub settings: AppSettings,
+    /// Where the secret itself is. A public client cannot have one.
     pub client_secret: Option<SecretRef>,
+    /// What an export has in place of `client_secret`. The list cannot be empty.
     pub client_secret_hashes: Option<Vec<ClientSecret>>,
 }
 

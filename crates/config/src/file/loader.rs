@@ -31,6 +31,7 @@ pub trait CertificateLoader: Send + Sync {
     /// The error says why it cannot be had.
     fn secret(&self, reference: &SecretRef) -> Result<Vec<u8>, String>;
 
+    /// Reads the entry's `pkcs12` or its `private_key`. Fails if it has both or neither.
     fn key_pair(&self, entry: &CertificateEntry) -> Result<KeyPair, Invalid> {
         let bytes =
             |field, reference| self.secret(reference).map_err(|cause| Invalid::new(field, cause));
@@ -77,6 +78,7 @@ pub struct FileLoader {
 }
 
 impl FileLoader {
+    /// Relative paths start from `folder`. Nothing is read until a secret is asked for.
     pub fn new(folder: impl Into<PathBuf>) -> Self {
         Self { folder: folder.into() }
     }

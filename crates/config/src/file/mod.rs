@@ -32,6 +32,7 @@ const FREE_KEYS: [&str; 7] = [
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct ConfigurationFile {
+    /// The file as it was written, for finding the line of a later error.
     pub source: SourceFile,
     /// None if the file does not speak of tenants.
     pub tenants: Option<Vec<TenantEntry>>,
@@ -43,6 +44,7 @@ impl ConfigurationFile {
     /// The version of the format.
     pub const VERSION: u64 = 1;
 
+    /// Also reads each partner's `metadata_file`. Fails at the first thing that is wrong.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let source = SourceFile::read(path.as_ref())?;
         let mut file = Self { source, tenants: None, apps: None };

@@ -14,8 +14,11 @@ use crate::Invalid;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FileError {
+    /// The file, as the caller named it.
     pub path: PathBuf,
+    /// Counted from 1. None if no line is to blame, as when the file cannot be opened.
     pub line: Option<usize>,
+    /// What is wrong, for people, without the file's path.
     pub cause: String,
 }
 
@@ -30,6 +33,7 @@ impl std::error::Error for FileError {}
 
 /// A file in UTF-8 or UTF-16. JSON may have comments and trailing commas.
 pub struct SourceFile {
+    /// As it was given to `read`, so it may be relative.
     pub path: PathBuf,
     /// With its keys as they are written.
     pub json: Value,
@@ -45,6 +49,8 @@ impl fmt::Debug for SourceFile {
 }
 
 impl SourceFile {
+    /// Parses JSON if the name ends in `.json` or the text starts with `{` or `/`, else YAML.
+    /// A key that stands twice is an error.
     pub fn read(path: &Path) -> Result<Self, FileError> {
         let fail = |line, cause| FileError { path: path.to_owned(), line, cause };
         let bytes = std::fs::read(path).map_err(|error| fail(None, error.to_string()))?;
@@ -79,6 +85,7 @@ impl SourceFile {
         })
     }
 
+    /// Places `invalid` at the line of its field, else of the nearest parent, else at line 1.
     pub fn error(&self, invalid: Invalid) -> FileError {
         let line = self.line_of(&invalid.field).or(Some(1));
         FileError { path: self.path.clone(), line, cause: invalid.to_string() }

@@ -54,6 +54,7 @@ named!(
     KeyTransportName(KeyTransport)
 );
 
+/// The algorithms used towards a partner and accepted from it, each by short name or URI.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct AlgorithmSettings {

@@ -19,20 +19,26 @@ pub enum UserNameHint {
     Subject,
     /// As the query parameter `login_hint`. Entra ID refuses a `Subject`.
     LoginHint,
+    /// Not at all.
     None,
 }
 
+/// The settings that only a partner identity provider has.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct IdentityProviderRole {
+    /// Where login requests go. It may be empty only with `allow_idp_initiated`.
     pub sso_url: String,
     /// `redirect`, `post` or `artifact`.
     pub sso_binding: Binding,
     /// What the response is asked to come by: `post` or `artifact`.
     pub response_binding: Binding,
+    /// Signs login requests. False by default; metadata that asks for it switches it on.
     pub sign_requests: bool,
+    /// What each login asks for. A single login can fill in or narrow these, but not widen them.
     pub request: RequestOptions,
+    /// How a requested user name is sent: `subject` (the default), `login_hint` or `none`.
     pub user_name_hint: UserNameHint,
     /// Whether requests may carry `Scoping`. Entra ID refuses most of it.
     pub send_scoping: bool,
@@ -41,9 +47,13 @@ pub struct IdentityProviderRole {
     pub trusted_identity_provider_names: IdentityProviderNames,
     /// Email domains whose users go to this partner. With any, `email_verified` needs one of them.
     pub domains: Vec<String>,
+    /// Refuses an unsigned response. By default a signature on the assertion alone is enough.
     pub want_response_signed: bool,
+    /// Refuses an unsigned assertion. By default a signature on the response alone is enough.
     pub want_assertion_signed: bool,
+    /// Refuses an assertion that is not encrypted. False by default.
     pub want_assertion_encrypted: bool,
+    /// Refuses a NameID that is not itself encrypted, even in an encrypted assertion.
     pub want_name_id_encrypted: bool,
     /// If not empty, the only authentication context classes that are accepted.
     pub expected_authn_contexts: Vec<String>,
@@ -153,6 +163,7 @@ fn name_id_format(value: &mut String) -> Result<(), String> {
 }
 
 impl IdentityProviderRole {
+    /// The `want_` settings and `expected_authn_contexts`, as the check of a response takes them.
     pub fn response_policy(&self) -> ResponsePolicy {
         ResponsePolicy {
             want_response_signed: self.want_response_signed,
@@ -168,11 +179,17 @@ impl IdentityProviderRole {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct RequestOptions {
+    /// The user who is expected to log in. It is sent as `user_name_hint` says.
     pub requested_user_name: Option<String>,
+    /// Asks that the user authenticate again, even with a session at the identity provider.
     pub force_authn: bool,
+    /// Asks the identity provider to show the user nothing, and to fail if it would have to.
     pub is_passive: bool,
+    /// Lets the identity provider make a new identifier for the user. True by default.
     pub allow_create: bool,
+    /// The requester's name for people, sent as `ProviderName`.
     pub provider_name: Option<String>,
+    /// Asks for a NameID in the namespace of this service provider or affiliation.
     pub sp_name_qualifier: Option<String>,
     /// A URI.
     pub name_id_format: Option<String>,
@@ -199,6 +216,7 @@ impl Default for RequestOptions {
 }
 
 impl RequestOptions {
+    /// Trims the texts and drops empty options. Fails on an unusable text or a list over 32 items.
     pub fn check(&mut self) -> Result<(), Invalid> {
         rules::optional("requested_user_name", &mut self.requested_user_name, rules::line)?;
         rules::optional("provider_name", &mut self.provider_name, rules::line)?;

@@ -18,7 +18,9 @@ pub struct Import {
     kind: PartnerKind,
     entity_id: String,
     role: Role,
+    /// When the entity's metadata expires, if it says so. The caller compares it with the time.
     pub valid_until: Option<Timestamp>,
+    /// How long the metadata may be kept before it is fetched again, if it says so.
     pub cache_duration: Option<Duration>,
 }
 

@@ -33,12 +33,15 @@ use crate::{CertificateUse, Generation, Invalid, Settings, TenantKeys, parse_jso
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum PartnerKind {
+    /// Authenticates users, and sends assertions to the tenant.
     IdentityProvider,
+    /// Is sent assertions by the tenant.
     ServiceProvider,
 }
 
 /// The settings that only one kind of partner has.
 pub trait PartnerRole: Serialize + DeserializeOwned + Clone + Send + Sync + 'static {
+    /// The kind of partner that has these settings.
     const KIND: PartnerKind;
 
     /// Checks these settings, and how they fit the shared ones.
@@ -48,8 +51,10 @@ pub trait PartnerRole: Serialize + DeserializeOwned + Clone + Send + Sync + 'sta
 /// All settings of a partner, as one flat object.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PartnerDocument<R> {
+    /// The settings that both kinds of partner have.
     #[serde(flatten)]
     pub shared: PartnerSettings,
+    /// The settings that only this kind of partner has.
     #[serde(flatten)]
     pub role: R,
 }
@@ -76,7 +81,9 @@ impl<R: PartnerRole> Settings for PartnerDocument<R> {
 pub struct Partner {
     /// Differs between a partner and a later one with the same name, which inherits no sessions.
     pub uid: String,
+    /// The role that the partner plays; the tenant plays the other.
     pub kind: PartnerKind,
+    /// The shared settings. Certificates, extensions and accepted algorithms are read only once.
     pub settings: PartnerSettings,
     generation: Generation,
     certificates: Vec<Certificate>,
@@ -89,14 +96,19 @@ pub struct Partner {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PartnerAs<R> {
+    /// What both kinds have: the name, the certificates and the shared settings.
     pub partner: Partner,
+    /// The settings that only this kind of partner has.
     pub role: R,
 }
 
+/// A partner that authenticates users for a tenant.
 pub type IdentityProvider = PartnerAs<IdentityProviderRole>;
+/// A partner that a tenant issues assertions to.
 pub type ServiceProvider = PartnerAs<ServiceProviderRole>;
 
 impl<R: PartnerRole> PartnerAs<R> {
+    /// Fails if a certificate or `extensions_xml` cannot be parsed. It checks no other setting.
     pub fn new(
         uid: String,
         PartnerDocument { shared: settings, role }: PartnerDocument<R>,
@@ -144,14 +156,17 @@ pub fn read_certificates(pems: &[String]) -> Result<Vec<Certificate>, Fault> {
 }
 
 impl Partner {
+    /// Unique in the tenant across both kinds, and never changed.
     pub fn name(&self) -> &str {
         &self.settings.name
     }
 
+    /// What users are shown: the `display_name` if there is one, else the name.
     pub fn display_name(&self) -> &str {
         self.settings.display_name.as_deref().unwrap_or(self.name())
     }
 
+    /// The `Issuer` of the partner's messages.
     pub fn entity_id(&self) -> &str {
         &self.settings.entity_id
     }
@@ -161,10 +176,12 @@ impl Partner {
         self.generation
     }
 
+    /// How far the partner's clock may be off, either way.
     pub fn skew(&self) -> Duration {
         Duration::from_secs(self.settings.clock_skew_seconds.into())
     }
 
+    /// The elements of `extensions_xml`, parsed; empty if it is not set.
     pub fn extensions(&self) -> &[XmlBuilder] {
         &self.extensions
     }

@@ -15,6 +15,7 @@ pub enum NameIdFormat {
     /// The user's ID at the source, after mapping.
     #[serde(alias = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified")]
     Unspecified,
+    /// The user's email address.
     #[serde(alias = "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress")]
     Email,
     /// Stable, opaque, and different for each service provider.
@@ -26,6 +27,7 @@ pub enum NameIdFormat {
 }
 
 impl NameIdFormat {
+    /// The value of a NameID's `Format` attribute.
     pub fn uri(self) -> &'static str {
         match self {
             Self::Unspecified => NameId::UNSPECIFIED,
@@ -35,6 +37,7 @@ impl NameIdFormat {
         }
     }
 
+    /// Compares exactly. None for a format that cannot be issued.
     pub fn from_uri(uri: &str) -> Option<Self> {
         [Self::Unspecified, Self::Email, Self::Persistent, Self::Transient]
             .into_iter()
@@ -45,10 +48,12 @@ impl NameIdFormat {
 /// A place where a service provider takes responses.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct AssertionConsumerService {
+    /// An absolute http or https URL. One that a request names must match it exactly.
     pub url: String,
     /// `post` or `artifact`.
     #[serde(default = "post")]
     pub binding: Binding,
+    /// The number by which a request can pick this service; null if it has none.
     #[serde(default)]
     pub index: Option<u16>,
 }
@@ -57,12 +62,14 @@ fn post() -> Binding {
     Binding::Post
 }
 
+/// The settings that only a partner service provider has.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct ServiceProviderRole {
     /// The only places that responses go to. The first is the default.
     pub assertion_consumer_services: Vec<AssertionConsumerService>,
+    /// Refuses unsigned login requests. A signature that is there is verified in any case.
     pub want_requests_signed: bool,
     /// Whether a login may be sent that the partner did not ask for.
     pub allow_idp_initiated: bool,
@@ -71,6 +78,7 @@ pub struct ServiceProviderRole {
     /// When set, a request for another format is refused. Otherwise the request decides, then
     /// `default_name_id_format`.
     pub name_id_format: Option<NameIdFormat>,
+    /// Used when neither `name_id_format` nor the request decides; by default `unspecified`.
     pub default_name_id_format: NameIdFormat,
     /// The NameFormat URI of every attribute. By default each keeps the one that it came with.
     pub attribute_name_format: Option<String>,
@@ -81,11 +89,17 @@ pub struct ServiceProviderRole {
     pub authn_context: Option<String>,
     /// For a partner that asks for a password by default, and does not mean it.
     pub ignore_requested_authn_context: bool,
+    /// How long the partner may accept an assertion: 1 to 86400, by default 180.
     pub assertion_lifetime_seconds: u32,
+    /// True by default. This or `sign_assertion` must be on.
     pub sign_response: bool,
+    /// True by default. This or `sign_response` must be on.
     pub sign_assertion: bool,
+    /// Sends an `EncryptedAssertion`. It needs an RSA certificate of the partner.
     pub encrypt_assertion: bool,
+    /// Sends the NameID as an `EncryptedID`. It needs an RSA certificate of the partner.
     pub encrypt_name_id: bool,
+    /// Sends each attribute as an `EncryptedAttribute`. It needs an RSA certificate of the partner.
     pub encrypt_attributes: bool,
 }
 

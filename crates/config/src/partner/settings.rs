@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::{AlgorithmSettings, MetadataValidity};
 use crate::{Invalid, MappingRule, rules};
 
+/// The settings that identity providers and service providers both have.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
@@ -17,6 +18,8 @@ pub struct PartnerSettings {
     pub name: String,
     /// Shown to users.
     pub display_name: Option<String>,
+    /// True by default. False also stops pending logins, and ends the SSO sessions that came from
+    /// this partner for good.
     pub enabled: bool,
     /// With metadata that holds several entities, it picks one.
     pub entity_id: String,
@@ -38,7 +41,9 @@ pub struct PartnerSettings {
     pub signing_certificate: Option<String>,
     /// Allows SHA-1, 3DES and RSA keys of 1024 to 2047 bits.
     pub allow_legacy_crypto: bool,
+    /// What signs and encrypts for the partner, and which algorithms are accepted from it.
     pub algorithms: AlgorithmSettings,
+    /// How far the partner's clock may be off, either way: 0 to 3600, by default 180.
     pub clock_skew_seconds: u32,
     /// Applied to what an identity provider sends, or to what a service provider is sent.
     pub mapping_rules: Vec<MappingRule>,
@@ -46,8 +51,11 @@ pub struct PartnerSettings {
     pub extensions_xml: Option<String>,
     /// Added to every URL that a message is sent to.
     pub query_parameters: indexmap::IndexMap<String, String>,
+    /// Single logout: where its messages go, and how they are protected.
     pub logout: LogoutSettings,
+    /// Matters only when messages travel by the HTTP-Artifact binding.
     pub artifact: ArtifactSettings,
+    /// TLS for the gateway's own requests to the partner.
     pub back_channel: BackChannelSettings,
 }
 
@@ -205,8 +213,11 @@ pub struct LogoutSettings {
     pub inbound: bool,
     /// Whether the partner is told of a logout.
     pub outbound: bool,
+    /// Signs the logout requests and responses that are sent. True by default.
     pub sign: bool,
+    /// Refuses unsigned logout requests and responses. True by default.
     pub want_signed: bool,
+    /// Sends the NameID as an `EncryptedID`. It needs an RSA certificate of the partner.
     pub encrypt_name_id: bool,
     /// Visits the partner at the top level, where its cookies are sent, and not only in a frame
     /// or by SOAP. By default true for an identity provider and false for a service provider.
@@ -252,8 +263,10 @@ impl LogoutSettings {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ArtifactEncoding {
+    /// In the query of a redirect. The default.
     #[default]
     Url,
+    /// In a form that the browser posts.
     Form,
 }
 
@@ -264,14 +277,18 @@ pub enum ArtifactEncoding {
 pub struct ArtifactSettings {
     /// Where the partner's artifacts are resolved.
     pub resolution_services: Vec<ArtifactResolutionService>,
+    /// How an artifact is sent: `url` (the default) or `form`. Both are always accepted.
     pub encoding: ArtifactEncoding,
     /// Whether its `ArtifactResponse` must be signed. The message inside is checked in any case.
     pub want_response_signed: bool,
 }
 
+/// A SOAP endpoint of the partner that gives the message for an artifact.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct ArtifactResolutionService {
+    /// An absolute http or https URL, which the gateway itself calls.
     pub url: String,
+    /// The number by which an artifact picks this service; by default 0. A sole service takes any.
     #[serde(default)]
     pub index: u16,
 }

@@ -10,20 +10,31 @@ use crate::{Invalid, PublicUrl, rules};
 /// A SAML endpoint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 pub enum Endpoint {
+    /// Starts a login from a link.
     InitiateSingleSignOn,
+    /// Takes the login requests of service providers.
     SingleSignOnService,
+    /// Takes the browser back from the application's own login page.
     SingleSignOnServiceCompletion,
+    /// Takes the responses of identity providers.
     AssertionConsumerService,
+    /// Starts a logout from a link or a form.
     InitiateSingleLogout,
+    /// Takes the logout requests and responses of partners.
     SingleLogoutService,
+    /// Takes the browser back from a step of a logout.
     SingleLogoutServiceCompletion,
+    /// Gives a partner the message for an artifact, by SOAP.
     ArtifactResolutionService,
     /// Takes any message, and routes it by its type.
     #[serde(rename = "Endpoint")]
     Any,
+    /// Describes the calling browser's session, in JSON.
     Status,
+    /// Serves the tenant's metadata as a service provider, for its identity providers.
     #[serde(rename = "Metadata/SP")]
     SpMetadata,
+    /// Serves the tenant's metadata as an identity provider, for its service providers.
     #[serde(rename = "Metadata/IdP")]
     IdpMetadata,
 }
@@ -61,6 +72,7 @@ const RESERVED: [&str; 13] = [
 ];
 
 impl Endpoint {
+    /// The default path below the tenant's base URL, such as `/SAML/Status`.
     pub fn usual_path(self) -> &'static str {
         USUAL_PATHS.iter().find(|(endpoint, _)| *endpoint == self).map_or("", |(_, path)| path)
     }
@@ -133,9 +145,13 @@ fn path_of(url: &str) -> String {
 #[serde(default)]
 #[non_exhaustive]
 pub struct ParameterNames {
+    /// The parameter that names the tenant; by default `ConfigurationID`.
     pub configuration_id: String,
+    /// The parameter that names the partner; by default `PartnerName`.
     pub partner_name: String,
+    /// The parameter that gives a link's relay state; by default `RelayState`.
     pub relay_state: String,
+    /// The parameter that says where the browser goes afterwards; by default `ReturnUrl`.
     pub return_url: String,
 }
 
@@ -174,7 +190,9 @@ impl ParameterNames {
 pub struct TenantUrls {
     /// The public URL, on the tenant's own host if it has one. The tenant's cookies live there.
     pub site: PublicUrl,
+    /// As set, else the usual URL of the SP metadata, whatever the tenant's host name and paths.
     pub sp_entity_id: String,
+    /// As set, else the usual URL of the IdP metadata, whatever the tenant's host name and paths.
     pub idp_entity_id: String,
     base: String,
     paths: IndexMap<Endpoint, String>,
@@ -184,6 +202,7 @@ pub struct TenantUrls {
 }
 
 impl TenantUrls {
+    /// Puts the endpoints below `/t/{id}` of the public URL, or on the tenant's own host name.
     pub fn new(public_url: &PublicUrl, settings: &TenantSettings) -> Self {
         let usual_base = format!("{public_url}/t/{}", settings.id);
         // Entity IDs ignore the host name and the paths: partners would not follow a change.

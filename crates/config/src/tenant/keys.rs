@@ -11,7 +11,9 @@ use crate::{Invalid, Settings, rules};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum CertificateUse {
+    /// Signing of SAML messages and metadata.
     Signature,
+    /// Decryption of what partners encrypt for the tenant. It needs an RSA key.
     Encryption,
     /// TLS client authentication towards a partner's SOAP endpoint.
     Client,
@@ -21,7 +23,9 @@ pub enum CertificateUse {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct CertificateSettings {
+    /// A label for people, of up to 1024 characters.
     pub name: Option<String>,
+    /// One or more of `signature`, `encryption` and `client`; by default the first two.
     pub uses: Vec<CertificateUse>,
     /// Whether the metadata lists it. One that is not listed still decrypts.
     pub published: bool,
@@ -61,6 +65,7 @@ impl CertificateSettings {
         Ok(())
     }
 
+    /// Whether it has this use, and is not retired at `now`.
     pub fn serves(&self, usage: CertificateUse, now: Timestamp) -> bool {
         self.uses.contains(&usage) && self.retire_at.is_none_or(|end| now < end)
     }
@@ -77,7 +82,9 @@ impl CertificateSettings {
 pub struct TenantKey {
     /// The SHA-256 thumbprint.
     pub id: String,
+    /// Its uses, and when it signs and retires.
     pub settings: CertificateSettings,
+    /// The certificate and its private key.
     pub pair: KeyPair,
 }
 
@@ -111,6 +118,7 @@ impl TenantKeys {
         })
     }
 
+    /// The RSA keys for encryption that are not retired at `now`, published or not.
     pub fn decrypting(&self, now: Timestamp) -> Vec<KeyPair> {
         self.serving(CertificateUse::Encryption, now).map(|key| key.pair.clone()).collect()
     }

@@ -17,6 +17,7 @@ impl Tenant {
     /// The index of the tenant's artifact resolution service.
     pub const ARTIFACT_INDEX: u16 = 0;
 
+    /// The XML for identity providers. With `sign_metadata`, it fails if no key signs at `now`.
     pub fn sp_metadata(&self, now: Timestamp) -> Result<String, Fault> {
         let acs = self.urls.of(Endpoint::AssertionConsumerService);
         let partners = || self.identity_providers.iter().map(|partner| &partner.role);
@@ -42,6 +43,7 @@ impl Tenant {
         )
     }
 
+    /// The XML for service providers. With `sign_metadata`, it fails if no key signs at `now`.
     pub fn idp_metadata(&self, now: Timestamp) -> Result<String, Fault> {
         let partners = &self.service_providers;
         let role = Role {

@@ -19,12 +19,17 @@ use crate::{IdentityProvider, Partner, ServiceProvider};
 pub struct Tenant {
     /// Differs between a tenant and a later one with the same ID, which inherits no sessions.
     pub uid: String,
+    /// What has been set for the tenant itself, without its keys and partners.
     pub settings: TenantSettings,
+    /// Made from the public URL and `settings`. They do not follow a later change of either.
     pub urls: TenantUrls,
+    /// The tenant's own certificates with their private keys.
     pub keys: TenantKeys,
     /// The secret behind persistent NameIDs.
     pub pairwise_secret: PairwiseSecret,
+    /// The partners that users log in at, including disabled ones.
     pub identity_providers: Vec<IdentityProvider>,
+    /// The partners that are sent assertions, including disabled ones.
     pub service_providers: Vec<ServiceProvider>,
 }
 
@@ -39,6 +44,7 @@ impl std::fmt::Debug for PairwiseSecret {
 }
 
 impl Tenant {
+    /// The ConfigurationID. Unlike `uid`, a later tenant can have it again.
     pub fn id(&self) -> &str {
         &self.settings.id
     }

@@ -10,13 +10,18 @@ use crate::{Invalid, rules};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum CspMode {
+    /// An inline script, allowed by its hash. The default.
     #[default]
     Hash,
+    /// An inline script, allowed by a nonce, which a template can use as `{{nonce}}`.
     Nonce,
+    /// A script file from the gateway, for a proxy whose own policy forbids inline scripts.
     ExternalScript,
+    /// Allows every inline script, including a template's own.
     UnsafeInline,
 }
 
+/// The page that makes the browser post a SAML message to a partner.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
@@ -27,6 +32,7 @@ pub struct PostFormSettings {
     pub hidden_fields: IndexMap<String, String>,
     /// A whole HTML page: with `{{form}}` and `{{script}}`, or with a form of its own around `{{url}}` and `{{fields}}`.
     pub template: Option<String>,
+    /// How the Content-Security-Policy lets the form's script run; by default `hash`.
     pub csp: CspMode,
 }
 

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use super::{Endpoint, ParameterNames, PostFormSettings, endpoints};
 use crate::{Invalid, Settings, rules};
 
+/// One SAML configuration, which is both a service provider and an identity provider.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct TenantSettings {
@@ -15,6 +16,7 @@ pub struct TenantSettings {
     pub id: String,
     /// Shown to users.
     pub name: Option<String>,
+    /// True by default. False also stops pending logins, and ends SSO sessions and tokens for good.
     pub enabled: bool,
     /// Email domains that lead to this tenant, and in which `email_verified` is true.
     pub domains: Vec<String>,
@@ -24,6 +26,7 @@ pub struct TenantSettings {
     pub sp_entity_id: Option<String>,
     /// By default the URL of the IdP metadata.
     pub idp_entity_id: Option<String>,
+    /// Signs the published metadata with the current signing certificate. False by default.
     pub sign_metadata: bool,
     /// Other paths for endpoints, below the tenant's base URL. The usual ones keep working.
     #[schema(value_type = std::collections::HashMap<Endpoint, String>)]
@@ -34,7 +37,9 @@ pub struct TenantSettings {
     pub endpoint_urls: IndexMap<Endpoint, String>,
     /// Lets another tenant have the same entity IDs. A partner then cannot tell the two apart.
     pub share_entity_ids: bool,
+    /// Other names for the gateway's own URL parameters. The usual ones keep working.
     pub parameter_names: ParameterNames,
+    /// The longest that an SSO session lasts: 1 second to 90 days, by default 28800 (8 hours).
     pub session_lifetime_seconds: u32,
     /// Authentication context classes from weakest to strongest, for comparisons other than exact.
     pub authn_context_order: Vec<String>,
@@ -54,6 +59,7 @@ pub struct TenantSettings {
     pub error_routes: IndexMap<String, String>,
     /// How many failures in a row are answered with an offer to try again.
     pub max_login_retries: u32,
+    /// The page that makes the browser post a SAML message to a partner.
     pub post_form: PostFormSettings,
     /// Keeps the XML of incoming messages in the login records, encrypted and unfit for replay.
     pub keep_messages: bool,
@@ -61,10 +67,12 @@ pub struct TenantSettings {
     pub login_hook: Option<LoginHook>,
 }
 
+/// A service that is asked after each authentication, and may amend the identity or deny the login.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct LoginHook {
+    /// An http or https URL. A private address must be in `SAMLGATE_OUTBOUND_ALLOW`.
     #[schema(required = true)]
     pub url: String,
     /// Past it, the login is refused.
