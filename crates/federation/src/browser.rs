@@ -18,8 +18,11 @@ pub(crate) const CHOSEN_TENANT: &str = "-configuration";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SameSite {
+    /// Sent with every cross-site request. Browsers accept it only on a `Secure` cookie.
     None,
+    /// Sent from another site only with a top-level GET, so not with a partner's POST.
     Lax,
+    /// Never sent with a request that comes from another site.
     Strict,
 }
 
@@ -40,9 +43,13 @@ impl FromStr for SameSite {
 pub struct CookieSettings {
     /// The name of the session cookie, and the start of the names of the others.
     pub name: String,
+    /// Whether browsers send them over https only.
     pub secure: bool,
+    /// [`CookieSettings::for_site`] gives `None` over https, and `Lax` over http.
     pub same_site: SameSite,
+    /// The `Domain` attribute. With `None` they go only to the host that set them.
     pub domain: Option<String>,
+    /// The `Path` attribute; by default the path of the public URL, or `/`.
     pub path: String,
 }
 

@@ -32,7 +32,10 @@ pub enum SessionStore {
     /// In the flow store.
     Server,
     /// In sealed cookies of up to `max_bytes` together. The flow store keeps what a logout needs.
-    Cookie { max_bytes: usize },
+    Cookie {
+        /// An identity that is larger than this once sealed fails with `session_too_large`.
+        max_bytes: usize,
+    },
 }
 
 /// What the flows are set up with.
@@ -40,10 +43,15 @@ pub enum SessionStore {
 pub struct Options {
     /// How many tenants are kept in memory.
     pub cache_size: u64,
+    /// Where browsers and partners reach this site. It is also the issuer of tokens.
     pub public_url: PublicUrl,
+    /// Bounds on the messages that are read.
     pub limits: Limits,
+    /// A longer RelayState fails with `limit_exceeded`. The default is 4096.
     pub max_relay_state_bytes: usize,
+    /// By default, what [`CookieSettings::for_site`] gives for `public_url`.
     pub cookies: CookieSettings,
+    /// The default is [`SessionStore::Server`].
     pub session_store: SessionStore,
     /// Seals sessions that are kept in cookies.
     pub keyring: Arc<Keyring>,
@@ -102,15 +110,25 @@ impl Options {
 /// ```
 #[non_exhaustive]
 pub struct Federation {
+    /// The cache size, thread count and login rate in it are read only by [`Federation::new`].
     pub options: Options,
+    /// Finds tenants, apps and token keys in the configuration source, and caches them.
     pub resolver: Resolver,
+    /// Keeps pending requests, sessions and codes. The default is in memory, for one node.
     pub flows: Arc<dyn FlowStore>,
+    /// The time for validity checks and expiry; by default the system's.
     pub clock: Arc<dyn Clock>,
+    /// Makes requests to other servers; by default to public addresses only.
     pub outbound: Outbound,
+    /// Told of each step of a login or logout. [`Federation::subscribe`] adds more later.
     pub observers: Vec<Arc<dyn Observer>>,
+    /// Stores that take the place of `flows` for some kinds of state; by default none.
     pub special_stores: SpecialStores,
+    /// The application's own code, called at set points of a flow; by default none.
     pub hooks: Option<Arc<dyn Hooks>>,
+    /// Amends the standard claims, but cannot change `sub`, `tenant` or `sid`.
     pub claim_factory: Option<Arc<dyn ClaimFactory>>,
+    /// Makes the page that posts a message; by default [`StandardPostForm`].
     pub post_form: Arc<dyn PostFormRenderer>,
     /// Takes the place of `outbound` for the SOAP and artifact bindings.
     pub soap_client: Option<Arc<dyn SoapClient>>,
@@ -177,6 +195,7 @@ impl Federation {
         }
     }
 
+    /// The time by `clock`, which need not be the system's.
     pub fn now(&self) -> Timestamp {
         self.clock.now()
     }

@@ -41,6 +41,7 @@ pub struct SsoResult {
     pub claims: Map<String, Value>,
     /// When false, `relay_state` is unverified: never redirect to it unchecked.
     pub solicited: bool,
+    /// What the login was started with or, if it is unsolicited, what the partner sent.
     pub relay_state: Option<String>,
     /// Give it to [`crate::Federation::is_signed_on`] to learn of a logout that came without the browser.
     pub session_id: String,

@@ -53,6 +53,7 @@ impl StandardPostForm {
     /// Where, below the public URL, the mode `external_script` expects [`StandardPostForm::script`].
     pub const SCRIPT_PATH: &str = "/assets/post.js";
 
+    /// The script that submits the form, as an answer that may be cached for an hour.
     pub fn script() -> Response {
         let mut response = Response::new(SCRIPT.to_owned());
         let headers = [(CONTENT_TYPE, "text/javascript"), (CACHE_CONTROL, "public, max-age=3600")];

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 /// Hears of every step. It is called on the request's own task, so it must not wait.
 pub trait Observer: Send + Sync {
+    /// Called once for each request that took a step or failed.
     fn observe(&self, tenant: &Tenant, report: &Report);
 
     /// A name for the current trace span. A flow keeps that of its first step, and gives it back
@@ -18,10 +19,13 @@ pub trait Observer: Send + Sync {
     }
 }
 
+/// Whether a flow is a login or a logout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum FlowKind {
+    /// Single sign-on, whoever started it.
     Login,
+    /// The ending of SSO sessions, whoever started it.
     Logout,
 }
 
@@ -29,8 +33,11 @@ pub enum FlowKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
+    /// The flow has not ended yet, or was abandoned.
     Pending,
+    /// The flow has run to its end. A logout may still have missed some participants.
     Success,
+    /// The flow was refused, or met an error.
     Failure,
 }
 
@@ -38,24 +45,43 @@ pub enum Outcome {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Step {
+    /// A login has begun, or has been taken up again.
     Started,
+    /// A test login has begun.
     TestStarted,
+    /// The user was asked to pick an identity provider.
     ChoiceOffered,
+    /// A partner's `AuthnRequest` or `LogoutRequest` has come, not yet verified.
     RequestReceived,
+    /// An `AuthnRequest` or a `LogoutRequest` was sent to a partner.
     RequestSent,
+    /// The login or logout was handed to the application.
     ChallengeSent,
+    /// The application's decision was taken up.
     ChallengeDecided,
+    /// The message behind a partner's artifact was fetched.
     ArtifactResolved,
+    /// A partner's `Response` or `LogoutResponse` has come. It may still be refused.
     ResponseReceived,
+    /// The identity provider's response has passed its checks.
     ResponseVerified,
+    /// The login hook gave a readable verdict, which may be a refusal.
     HookAnswered,
+    /// A test login has succeeded, and has let nobody in.
     TestPassed,
+    /// The browser's SSO session served, so the user did not authenticate again.
     SessionReused,
+    /// The login was handed to its destination.
     Delivered,
+    /// The destination was told that the login was refused.
     RefusalDelivered,
+    /// At least one SSO session was ended.
     SessionEnded,
+    /// The participants that need no browser were told of the logout.
     ParticipantsTold,
+    /// The browser was given the page that logs out of participants in frames.
     FramesShown,
+    /// The logout is over, whether or not it reached everyone.
     Finished,
 }
 
@@ -94,10 +120,13 @@ pub enum DestinationName {
     App(String),
     /// With its name.
     ServiceProvider(String),
+    /// An application behind a reverse proxy.
     ForwardAuth,
+    /// The admin console.
     Console,
     /// A test login, which lets nobody in, with its label.
     Test(String),
+    /// A return URL, or the application that embeds the flows.
     Page,
 }
 
@@ -134,13 +163,19 @@ impl fmt::Display for DestinationName {
 pub struct Report {
     /// The same for every step of one flow. It is the reference on the error page.
     pub id: String,
+    /// Whether this request is part of a login or of a logout.
     pub kind: FlowKind,
+    /// The tenant's ID.
     pub tenant: String,
+    /// Tells the tenant from an earlier or later one with the same ID.
     pub tenant_uid: String,
+    /// The time of this request, not of the flow's start.
     pub at: Timestamp,
+    /// What [`Observer::current_span`] gave at the flow's first step, if anything.
     pub first_span: Option<String>,
     /// What happened in this request, in order, such as `response_received`.
     pub steps: Vec<&'static str>,
+    /// Where the flow stands after this request.
     pub outcome: Outcome,
     /// The name of the identity provider, or of the partner that started a logout.
     pub partner: Option<String>,
@@ -150,16 +185,23 @@ pub struct Report {
     pub destination_name: Option<DestinationName>,
     /// Whether the identity provider answered a request.
     pub solicited: Option<bool>,
+    /// The user's subject; `None` if this request did not learn it.
     pub subject: Option<String>,
     /// The user as the source sent them, after inbound mapping, and after outbound mapping.
     pub received: Option<Mappable>,
+    /// The user after inbound mapping or the login hook; `None` if no rule or hook applied.
     pub mapped: Option<Mappable>,
+    /// The user as sent to a service provider, after outbound mapping.
     pub sent: Option<Mappable>,
+    /// The checks that this request made of its message, with their results.
     pub checks: Checks,
     /// The message that came with this request. Nothing vouches for it.
     pub xml: Option<Vec<u8>>,
+    /// The SAML status of a refusal or of a partner's answer.
     pub status: Option<Status>,
+    /// Why this request failed, with details that the browser must not be shown.
     pub fault: Option<Fault>,
+    /// Names of what needs attention but did not stop the flow, such as `email_withheld`.
     pub warnings: Vec<&'static str>,
 }
 

@@ -12,13 +12,16 @@ use samlgate_protocol::{Fault, codes as saml_codes};
 pub struct SamlRequest {
     /// Below the public URL.
     pub path: String,
+    /// The parameters of the URL, also for a POST.
     pub query: Parameters,
     /// The body of a POST that is not SOAP.
     pub form: Option<Parameters>,
+    /// The body of a POST that is SOAP, not yet parsed.
     pub soap: Option<Vec<u8>>,
 }
 
 impl SamlRequest {
+    /// Fails if the query or the form cannot be read. `path` starts as the URI's whole path.
     pub fn new(parts: &Parts, body: &[u8]) -> Result<Self, Fault> {
         let is_post = parts.method == Method::POST;
         let is_soap = Self::is_soap(parts);
@@ -36,6 +39,7 @@ impl SamlRequest {
         })
     }
 
+    /// Whether it is a POST whose `Content-Type` contains `xml`.
     pub fn is_soap(parts: &Parts) -> bool {
         let kind = parts.headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
         parts.method == Method::POST

@@ -16,9 +16,13 @@ use crate::session::find::browser_session;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct SsoStatus {
+    /// Whether the browser has an SSO session, and the partner, if one is named, takes part in it.
     pub signed_on: bool,
+    /// Whether a login waits for an identity provider's response or the application's decision.
     pub sso_completion_pending: bool,
+    /// Whether a logout has begun in this browser and has not ended.
     pub logout_completion_pending: bool,
+    /// As `signed_on`, but a partner that is named must also take logout requests.
     pub can_log_out: bool,
     /// Whether a partner of the session can be told of a logout.
     pub can_single_logout: bool,

@@ -55,14 +55,17 @@ pub struct RouteName(pub &'static str);
 /// The browser-facing service.
 #[non_exhaustive]
 pub struct Gateway {
+    /// The flows, configuration and stores behind every endpoint.
     pub federation: Arc<Federation>,
     /// The tenant of a request that names none.
     pub default_tenant: Option<String>,
+    /// Whose forwarding headers are believed for the client's address; by default nobody's.
     pub proxies: TrustedProxies,
     /// Wrong client secrets and failed messages are limited to the same rate, and each counted apart.
     pub login_starts: RateLimiter,
     /// Made at first use, once `login_starts` is settled.
     failures: OnceLock<FailureLimits>,
+    /// Bounds the requests in progress on this node; by default there is no bound.
     pub admission: Admission,
 }
 

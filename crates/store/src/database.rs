@@ -76,6 +76,7 @@ impl Database {
         }
     }
 
+    /// The master keys that it was opened with, which seal and open its secrets.
     pub fn keyring(&self) -> &Arc<Keyring> {
         &self.keyring
     }
@@ -99,6 +100,7 @@ impl Database {
         Ok(())
     }
 
+    /// Runs one small query, and fails if the database does not answer it in time.
     pub async fn ping(&self) -> Result<(), Fault> {
         bounded(self.pools.reader.execute_unprepared("SELECT latest FROM revisions"))
             .await

@@ -47,7 +47,9 @@ impl FromStr for MasterKey {
 /// The key that seals, and others that may have sealed what is stored.
 #[derive(Clone)]
 pub struct Keyring {
+    /// Seals every new secret, and opens those that it sealed.
     pub current: MasterKey,
+    /// Only open secrets, as during a rotation.
     pub others: Vec<MasterKey>,
 }
 
@@ -74,6 +76,7 @@ impl Keyring {
         Ok(format!("{}.{}", self.current.id, encode_base64(&sealed)))
     }
 
+    /// Undoes [`Keyring::seal`]. Fails for an unknown key, another `context` or altered text.
     pub fn open(&self, context: &str, sealed: &str) -> Result<Vec<u8>, Fault> {
         let open = || {
             let (id, encoded) = sealed.split_once('.')?;

@@ -18,10 +18,12 @@ use crate::{Database, Kind, Name, Resource, Scope};
 /// The public half of a tenant's certificate. Its private key is the resource's secret.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CertificateState {
+    /// The X.509 certificate as PEM.
     pub pem: String,
 }
 
 impl CertificateState {
+    /// Parses `pem`, and fails if it holds no readable certificate.
     pub fn certificate(&self) -> Result<Certificate, Fault> {
         let found = Certificate::read_all(self.pem.as_bytes())?.pop();
         found.ok_or_else(|| crate::faults::unreadable("a stored certificate is empty"))
@@ -30,7 +32,9 @@ impl CertificateState {
 
 /// Loads configuration from a [`Database`].
 pub struct DatabaseSource {
+    /// Its keyring opens the private keys and secrets that are loaded.
     pub database: Database,
+    /// The base of the URLs of each tenant's endpoints.
     pub public_url: PublicUrl,
 }
 

@@ -13,6 +13,7 @@ pub struct Error {
     pub fault: Fault,
     /// The partner's own answer, if that is what failed.
     pub status: Option<Box<Status>>,
+    /// Finds the cause in the log. It is safe to show to the user.
     pub reference: String,
     /// What [`crate::Hooks::on_error`] wants to answer.
     pub response: Option<Box<Response>>,

@@ -21,6 +21,7 @@ use crate::session::find::live_session;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SloRequest {
+    /// Give it to `send_slo` as `request_id`.
     pub id: String,
     /// The partner, the user and the reason.
     pub details: LogoutChallenge,
@@ -37,7 +38,12 @@ pub enum SloProgress {
     /// End the application's own session if it is meant, then call `send_slo`.
     Requested(SloRequest),
     /// It is over. Answer through [`Saml::finish`].
-    SignedOut { unreached: Vec<String>, relay_state: Option<String> },
+    SignedOut {
+        /// The names of those who are known not to have been reached.
+        unreached: Vec<String>,
+        /// What `initiate_slo` was given.
+        relay_state: Option<String>,
+    },
 }
 
 impl Federation {

@@ -120,6 +120,7 @@ impl<'a> Saml<'a> {
         &self.tenant
     }
 
+    /// The path below the public URL, the parameters and the SOAP body, all unverified.
     pub fn request(&self) -> &SamlRequest {
         &self.request
     }

@@ -45,6 +45,7 @@ pub struct SsoOptions {
     pub partner: Option<String>,
     /// Comes back in [`SsoResult::relay_state`]. It stays on the server.
     pub relay_state: Option<String>,
+    /// What the `AuthnRequest` asks for, such as a fresh or a passive login.
     pub request: RequestOptions,
 }
 

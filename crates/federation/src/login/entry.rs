@@ -30,8 +30,11 @@ use crate::session::find::may_hide_session;
 pub struct Initiate {
     /// A service provider to log in to, or an identity provider to log in at.
     pub partner: Option<String>,
+    /// Goes with the login to the service provider or the page.
     pub relay_state: Option<String>,
+    /// The page to end at. The login fails unless the tenant allows this URL.
     pub return_url: Option<String>,
+    /// What the link asks of the login, such as that it be fresh or passive.
     pub options: RequestOptions,
     /// The handle of a login that waits at the chooser or on an error page.
     pub resume: Option<String>,

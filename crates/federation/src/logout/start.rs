@@ -25,9 +25,11 @@ const LOST_PARTICIPANTS: &str = "the participants of an earlier session";
 pub struct BrowserLogout<'a> {
     /// The URL that was requested, and its parameters. The confirmation is posted back to it.
     pub action: String,
+    /// They may hold a `Reason` URI, and the token of the confirmation form.
     pub parameters: &'a Parameters,
     /// The `Origin` of a POST; none for a GET.
     pub posted_from: Option<&'a str>,
+    /// Only a POST can confirm a logout.
     pub is_post: bool,
 }
 

@@ -96,6 +96,7 @@ impl Initiator {
 #[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[non_exhaustive]
 pub struct LogoutChallenge {
+    /// The ID of the tenant that the session belonged to.
     pub tenant: String,
     /// The name of the partner that started the logout.
     pub partner: Option<String>,
@@ -103,7 +104,9 @@ pub struct LogoutChallenge {
     pub user_id: String,
     /// Whether that session came from the application's own login page.
     pub own_login: bool,
+    /// The ID of the SSO session that has ended, as in the `sid` claim.
     pub session_id: String,
+    /// The SAML logout reason, usually a URI; null when none was given.
     pub reason: Option<String>,
 }
 

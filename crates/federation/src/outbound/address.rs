@@ -40,10 +40,12 @@ const NAT64: Ipv6Net = v6(0x64, 0xff9b, 96);
 /// Public addresses, and the ranges that the operator allows beside them.
 #[derive(Clone, Debug, Default)]
 pub struct OutboundPolicy {
+    /// Ranges to permit though they are not public. Empty permits public addresses only.
     pub allowed: Vec<IpNet>,
 }
 
 impl OutboundPolicy {
+    /// Whether it is public or in `allowed`. An IPv4-mapped or NAT64 address counts as its IPv4.
     pub fn permits(&self, address: IpAddr) -> bool {
         let address = match address.to_canonical() {
             IpAddr::V6(address) if NAT64.contains(&address) => {

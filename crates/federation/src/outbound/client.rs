@@ -34,6 +34,7 @@ pub struct Outbound {
 }
 
 impl Outbound {
+    /// It connects only to addresses that `policy` permits, and uses no HTTP proxy.
     pub fn new(policy: OutboundPolicy) -> Self {
         let clients =
             Cache::builder().max_capacity(32).time_to_idle(Duration::from_secs(600)).build();

@@ -10,6 +10,7 @@ use tokio::sync::OwnedSemaphorePermit;
 pub struct TlsOptions<'a> {
     /// PEM.
     pub authorities: &'a [String],
+    /// The certificate and key for mutual TLS; `None` presents none.
     pub client: Option<&'a KeyPair>,
 }
 
@@ -17,8 +18,11 @@ pub struct TlsOptions<'a> {
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "http-client"), allow(dead_code))]
 pub struct Fetched {
+    /// The HTTP status code, which may be that of an error.
     pub status: u16,
+    /// The whole body. One over the size limit fails the request instead.
     pub body: Vec<u8>,
+    /// The `ETag` header; `None` if it is missing, not ASCII or over 4096 bytes.
     pub etag: Option<String>,
     pub(super) location: Option<String>,
     /// The turn of a large download lasts while its body is being used.

@@ -16,9 +16,13 @@ pub struct SessionSummary {
     pub id: String,
     /// The identity provider's name; null for the application's own login.
     pub partner: Option<String>,
+    /// The user's subject, which is not the opaque `sub` claim.
     pub subject: String,
+    /// The user's email address; null when the login gave none.
     pub email: Option<String>,
+    /// When the session was opened.
     pub started_at: Timestamp,
+    /// When the session ends, unless a logout ends it earlier.
     pub expires_at: Timestamp,
     /// Client IDs.
     pub apps: Vec<String>,

@@ -23,9 +23,13 @@ const ID_TOKEN: &str = "JWT";
 #[derive(Clone, Debug, Deserialize)]
 #[non_exhaustive]
 pub struct IdTokenHint {
+    /// The client ID of the app that the token was issued to.
     pub aud: String,
+    /// The user's opaque subject, as apps see it.
     pub sub: String,
+    /// The ID of the user's tenant.
     pub tenant: String,
+    /// The ID of the SSO session, which may have ended since.
     pub sid: String,
     /// When the session was to expire, in seconds since the Unix epoch.
     pub session_expiry: Option<i64>,

@@ -13,6 +13,7 @@ pub trait HostSession: Send + Sync {
     /// It must give the session a new ID.
     async fn sign_in(&self, request: &Parts, user: SsoResult) -> Result<(), Fault>;
 
+    /// Ends the application's own session of the browser that made `request`.
     async fn sign_out(&self, request: &Parts) -> Result<(), Fault>;
 
     /// What `sign_in` was given.
@@ -32,6 +33,7 @@ pub trait HostSession: Send + Sync {
         Ok(None)
     }
 
+    /// Keeps the SSO state for `load_state`. It is called only if that returned `Some`.
     async fn save_state(&self, _request: &Parts, _state: String) -> Result<(), Fault> {
         Ok(())
     }

@@ -68,6 +68,7 @@ struct Shared {
 }
 
 impl Middleware {
+    /// It serves nothing until it is mounted, or the router of a role is added to the application.
     pub fn new(
         federation: Arc<Federation>,
         host: impl HostSession + 'static,

@@ -37,6 +37,7 @@ impl Default for MemoryStore {
 }
 
 impl MemoryStore {
+    /// The bytes are split evenly among 64 shards, each of which can fill. The default is 2 GiB.
     pub fn with_capacity(bytes: usize) -> Self {
         Self { shards: std::array::from_fn(|_| Mutex::default()), shard_capacity: bytes / SHARDS }
     }

@@ -24,7 +24,9 @@ pub use tenant_flows::{Class, Record, SpecialStores, Stored, TenantFlows};
 /// The time of a write, and the time from which what it wrote no longer exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Lifetime {
+    /// The caller's time, by which a value that is already there counts as expired or not.
     pub now: Timestamp,
+    /// The first instant at which the value or item is gone.
     pub expires_at: Timestamp,
 }
 
@@ -32,6 +34,7 @@ pub struct Lifetime {
 /// characters of ASCII, and no key names both a value and a set.
 #[async_trait]
 pub trait FlowStore: Send + Sync {
+    /// `None` when the key has no value, or it has expired by `now`.
     async fn get(&self, key: &str, now: Timestamp) -> Result<Option<Vec<u8>>, Fault>;
 
     /// Stores `value` unless the key has one. Of callers that race, exactly one gets true.
@@ -52,6 +55,7 @@ pub trait FlowStore: Send + Sync {
     /// Adds an item to a set, or gives it a new lifetime.
     async fn add_item(&self, set: &str, item: &str, lifetime: Lifetime) -> Result<(), Fault>;
 
+    /// The items that have not expired by `now`, in any order; empty for an unknown set.
     async fn items(&self, set: &str, now: Timestamp) -> Result<Vec<String>, Fault>;
 
     /// Frees some of what has expired, and says how much. Zero means that nothing is left.

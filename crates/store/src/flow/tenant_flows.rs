@@ -14,6 +14,7 @@ use crate::faults::unreadable;
 pub trait Record: Serialize + DeserializeOwned + Send + Sync {
     /// Keeps the IDs of different types apart. It is part of the stored key.
     const KIND: &'static str;
+    /// Decides which of the [`SpecialStores`] keeps it; by default the general store does.
     const CLASS: Class = Class::Other;
 }
 
@@ -21,9 +22,13 @@ pub trait Record: Serialize + DeserializeOwned + Send + Sync {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Class {
+    /// SSO sessions, kept in [`SpecialStores::sessions`] if that is set.
     Session,
+    /// IDs remembered against replay, kept in [`SpecialStores::seen_ids`] if that is set.
     SeenId,
+    /// Messages behind artifacts, kept in [`SpecialStores::artifacts`] if that is set.
     Artifact,
+    /// Everything else, always kept in the general store.
     Other,
 }
 
@@ -31,15 +36,18 @@ pub enum Class {
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct SpecialStores {
+    /// SSO sessions, with the indexes that find them.
     pub sessions: Option<Arc<dyn FlowStore>>,
     /// The IDs of assertions and logout requests, against replay.
     pub seen_ids: Option<Arc<dyn FlowStore>>,
+    /// The messages that wait for a partner to resolve their artifact.
     pub artifacts: Option<Arc<dyn FlowStore>>,
 }
 
 /// A record as it was read, which is what [`TenantFlows::replace`] compares with.
 #[derive(Clone, Debug)]
 pub struct Stored<T> {
+    /// The decoded value. Changing it does not change what `replace` compares with.
     pub record: T,
     bytes: Vec<u8>,
 }
@@ -54,6 +62,7 @@ pub struct TenantFlows<'a> {
 }
 
 impl<'a> TenantFlows<'a> {
+    /// Every call judges expiry by `now`, so make a new one for each request.
     pub fn new(
         general: &'a dyn FlowStore,
         special: &'a SpecialStores,
@@ -73,6 +82,7 @@ impl<'a> TenantFlows<'a> {
         special.as_deref().unwrap_or(self.general)
     }
 
+    /// `None` when it is unknown or has expired. Fails if what is stored is not a `T`.
     pub async fn get<T: Record>(&self, id: &str) -> Result<Option<Stored<T>>, Fault> {
         let Some(bytes) = self.store::<T>().get(&self.key(T::KIND, id), self.now).await? else {
             return Ok(None);
@@ -123,6 +133,7 @@ impl<'a> TenantFlows<'a> {
             .await
     }
 
+    /// Removes the record and returns it. Of callers that race, exactly one gets it.
     pub async fn take<T: Record>(&self, id: &str) -> Result<Option<T>, Fault> {
         self.store::<T>()
             .take(&self.key(T::KIND, id), self.now)

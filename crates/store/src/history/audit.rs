@@ -13,6 +13,7 @@ use super::{Event, outbox};
 use crate::Database;
 use crate::bounded::bounded;
 
+/// One stored change. `made_at` is in Unix milliseconds, and the settings are JSON.
 pub type AuditEntry = Model;
 
 /// What happened to one resource.
@@ -21,12 +22,15 @@ pub type AuditEntry = Model;
 pub struct Change {
     /// Empty for what belongs to the gateway.
     pub tenant: String,
+    /// What was changed, as it is stored, such as `tenant` or `identity_provider`.
     pub kind: String,
+    /// The resource's ID; empty for an act that changes no resource.
     pub id: String,
     /// Such as `create`, `update` or `delete`.
     pub action: &'static str,
     /// The settings as JSON.
     pub before: Option<String>,
+    /// The new settings as JSON; `None` for a deletion, or an act that changes no resource.
     pub after: Option<String>,
     /// What whoever makes the change should know. It is not stored.
     pub warnings: Vec<String>,

@@ -12,12 +12,19 @@ use crate::Database;
 pub struct LoginFilter<'a> {
     /// None reaches every tenant, and is for the operator.
     pub tenant_uid: Option<&'a str>,
+    /// The reference of one flow. Only with it is the kept XML read.
     pub id: Option<&'a str>,
+    /// `login` or `logout`.
     pub kind: Option<&'a str>,
+    /// `pending`, `success` or `failure`.
     pub outcome: Option<&'a str>,
+    /// The name of the code that the flow failed with.
     pub error_code: Option<&'a str>,
+    /// The partner's name, not its entity ID.
     pub partner: Option<&'a str>,
+    /// What `subject_hash` makes of the tenant's UID and the subject.
     pub subject_hash: Option<String>,
+    /// Only flows that started at this time or later.
     pub since: Option<Timestamp>,
     /// Only records whose ID is less.
     pub before: Option<String>,

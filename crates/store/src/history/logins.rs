@@ -17,7 +17,9 @@ use crate::Database;
 use crate::bounded::bounded;
 use crate::resources::{begin, is_storable};
 
+/// The row of one login or logout, with its latest outcome.
 pub type LoginSummary = login::Model;
+/// The row of one request within a login or logout.
 pub type LoginStep = step::Model;
 
 const PENDING: &str = "pending";
@@ -29,8 +31,11 @@ const MAX_STEPS: u64 = 50;
 /// One request's part, with the state of its flow after it.
 #[derive(Clone, Debug)]
 pub struct NewStep {
+    /// Merged into the stored summary. A pending outcome never replaces a final one.
     pub summary: LoginSummary,
+    /// Added to the record, which keeps at most 50 steps: the first and the latest.
     pub step: LoginStep,
+    /// Queued for webhooks in the same transaction.
     pub event: Option<Event>,
 }
 

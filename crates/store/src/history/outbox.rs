@@ -22,15 +22,20 @@ pub type Delivery = Model;
 pub struct Event {
     /// An event whose ID a webhook has had before is not queued for it again.
     pub id: String,
+    /// Decides which webhooks want it, and is the payload's `type`.
     pub kind: EventType,
+    /// The tenant's ID; empty for an event of the gateway itself.
     pub tenant: String,
     /// Lets the erasure of a subject find it.
     pub subject_hash: String,
+    /// When it happened: the payload's `timestamp`.
     pub at: Timestamp,
+    /// The payload's `data`. An object is given a `tenant` member on the way.
     pub data: Value,
 }
 
 impl Event {
+    /// With a fresh ID that sorts by `at`, and an empty `subject_hash`.
     pub fn new(kind: EventType, tenant: &str, data: Value, at: Timestamp) -> Self {
         let id = format!("{}{}", id_prefix(at), random_hex::<8>());
         Self { id, kind, tenant: tenant.to_owned(), subject_hash: String::new(), at, data }
@@ -89,6 +94,7 @@ pub(super) async fn enqueue(
 }
 
 impl Database {
+    /// Queues each event, due at `now`, for every webhook that wants it.
     pub async fn enqueue(&self, events: &[Event], now: Timestamp) -> Result<(), Fault> {
         enqueue(&self.pools.writer, events, now).await
     }

@@ -61,6 +61,7 @@ impl Edit {
         })
     }
 
+    /// The time that the change was started with, which all its writes carry.
     pub fn now(&self) -> Timestamp {
         self.now
     }
@@ -261,6 +262,7 @@ impl Edit {
 }
 
 impl Change {
+    /// Takes `before` from the settings that `resource` was last read or saved with.
     pub fn of(resource: &Resource, action: &'static str, after: Option<String>) -> Self {
         let Resource { owner, kind, id, saved, .. } = resource;
         Self {

@@ -21,21 +21,29 @@ use crate::faults::unreadable;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Kind {
+    /// One configuration. Deleting it deletes all that it owns.
     Tenant,
+    /// A partner that a tenant's users log in at.
     IdentityProvider,
+    /// A partner that a tenant sends assertions to.
     ServiceProvider,
     /// The XML that a partner was imported from.
     PartnerMetadata,
     /// How the refreshing of a partner's metadata URL is going.
     MetadataRefresh,
+    /// One of a tenant's own certificates, with its private key as the secret.
     Certificate,
     /// Files that a certificate is read from again when they change.
     CertificateFiles,
+    /// An OpenID Connect client, whose ID is its client ID.
     App,
+    /// A credential for the admin API.
     ApiKey,
     /// A key that signs OpenID Connect tokens.
     TokenKey,
+    /// A URL that events are delivered to.
     Webhook,
+    /// A link that lets its holder set up a tenant's identity provider.
     SetupLink,
     /// Records that a master key is in use. It holds nothing of the key but its ID.
     MasterKey,
@@ -79,6 +87,7 @@ impl From<PartnerKind> for Kind {
 pub enum Scope<'a> {
     /// The tenants themselves, apps and keys.
     Gateway,
+    /// What belongs to the tenant with this ID, such as its partners and certificates.
     Tenant(&'a str),
 }
 
@@ -95,20 +104,31 @@ impl Scope<'_> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Name<'a> {
+    /// An email domain that leads to a tenant.
     Domain(&'a str),
+    /// A tenant's `hostname`.
     Host(&'a str),
     /// The entity ID of a tenant's own SP or IdP.
     OwnEntity {
+        /// Which of the tenant's two roles has the entity ID.
         role: PartnerKind,
+        /// Unique for the role across all tenants, and compared exactly.
         entity_id: &'a str,
     },
+    /// A partner's name, which both kinds of partner share within a tenant.
     Partner {
+        /// The ID of the partner's tenant.
         tenant: &'a str,
+        /// Compared exactly, so case matters.
         name: &'a str,
     },
+    /// A partner's entity ID, unique among a tenant's partners of one kind.
     PartnerEntity {
+        /// The ID of the partner's tenant.
         tenant: &'a str,
+        /// An identity provider and a service provider may have the same entity ID.
         kind: PartnerKind,
+        /// Compared exactly, so case matters.
         entity_id: &'a str,
     },
     /// The secret of an API key.
@@ -140,6 +160,7 @@ impl Name<'_> {
 /// One stored resource.
 #[derive(Clone, Debug)]
 pub struct Resource {
+    /// Unique within its kind and scope. Only an ID of printable ASCII without spaces is found.
     pub id: String,
     /// The tenant whose deletion takes this with it; empty for none.
     pub owner: String,
@@ -149,7 +170,9 @@ pub struct Resource {
     pub version: i64,
     /// When a certificate expires, or metadata is to be refreshed.
     pub due_at: Option<Timestamp>,
+    /// When it was first saved; the Unix epoch until then.
     pub created_at: Timestamp,
+    /// When `version` last grew. A change of the state alone does not move it.
     pub updated_at: Timestamp,
     generation: Generation,
     kind: String,
@@ -163,6 +186,7 @@ pub struct Resource {
 }
 
 impl Resource {
+    /// Not yet saved, with a fresh `uid`, no secret, and `{}` as its settings and state.
     pub fn new(kind: Kind, scope: Scope<'_>, id: &str) -> Self {
         let unsaved = Timestamp::from_unix_millis(0);
         Self {
@@ -184,6 +208,7 @@ impl Resource {
         }
     }
 
+    /// Whether it was made as a resource of this kind.
     pub fn is(&self, kind: Kind) -> bool {
         self.kind == kind.name()
     }
@@ -198,6 +223,7 @@ impl Resource {
         self.parse(&self.settings)
     }
 
+    /// Replaces them in memory, until [`Edit::save`]. Fails if they cannot be written as JSON.
     pub fn set_settings(&mut self, settings: &impl Serialize) -> Result<(), Fault> {
         self.settings = serde_json::to_string(settings).map_err(unreadable)?;
         Ok(())
@@ -208,15 +234,18 @@ impl Resource {
         self.parse(&self.state)
     }
 
+    /// Replaces it in memory. Saving a new state alone makes no new version and no audit entry.
     pub fn set_state(&mut self, state: &impl Serialize) -> Result<(), Fault> {
         self.state = serde_json::to_string(state).map_err(unreadable)?;
         Ok(())
     }
 
+    /// Decrypts the secret. Fails if there is none, or no key of `keyring` opens it.
     pub fn secret(&self, keyring: &Keyring) -> Result<Vec<u8>, Fault> {
         keyring.open(&self.path(), self.secret.as_deref().unwrap_or_default())
     }
 
+    /// Seals it with the current master key. Call [`Self::mark_secret_changed`] to have it audited.
     pub fn set_secret(&mut self, keyring: &Keyring, secret: &[u8]) -> Result<(), Fault> {
         self.secret = Some(keyring.seal(&self.path(), secret)?);
         Ok(())

@@ -23,6 +23,7 @@ impl<'a, C: ConnectionTrait> Resources<'a, C> {
         Self { connection, scope }
     }
 
+    /// `None` when this scope has no resource of that kind and ID.
     pub async fn get(&self, kind: Kind, id: &str) -> Result<Option<Resource>, Fault> {
         if !is_storable(id) {
             return Ok(None);
@@ -30,6 +31,7 @@ impl<'a, C: ConnectionTrait> Resources<'a, C> {
         Ok(self.fetch(self.select(kind).filter(Column::Id.eq(id))).await?.pop())
     }
 
+    /// Every resource of the kind in this scope, in the order of their IDs and without a limit.
     pub async fn all(&self, kind: Kind) -> Result<Vec<Resource>, Fault> {
         self.fetch(self.select(kind)).await
     }

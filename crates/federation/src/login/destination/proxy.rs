@@ -65,20 +65,27 @@ impl Record for Pass {
 pub struct AuthCheck<'a> {
     /// The URL that the user asked the proxy for.
     pub url: Option<&'a str>,
+    /// Only users of this identity provider pass. With `None`, any user of the tenant does.
     pub partner: Option<&'a str>,
 }
 
 /// The answer to an [`AuthCheck`].
 #[derive(Clone, Debug)]
 pub enum AuthVerdict {
+    /// The user has a session, and the proxy may let the request through.
     Pass {
+        /// The subject of the user's identity, which is not the opaque `sub` claim.
         user: String,
+        /// The user's claims, without the raw attributes.
         claims: Map<String, Value>,
+        /// The same claims signed with ES256, good for 60 seconds.
         jwt: String,
     },
     /// The proxy must send the browser to `location`, with the `Set-Cookie` header if there is one.
     Redirect {
+        /// The start of a login, or the page that the user wanted.
         location: String,
+        /// A whole header value, for a cookie on the application's own host.
         set_cookie: Option<String>,
     },
     /// There is no session, and no URL to come back to.

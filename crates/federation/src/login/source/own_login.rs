@@ -53,9 +53,11 @@ impl Record for Challenge {
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[non_exhaustive]
 pub struct LoginChallenge {
+    /// The ID of the tenant that the login is for.
     pub tenant: String,
     /// The name of the service provider that the login is for.
     pub partner: Option<String>,
+    /// The entity ID of that service provider; null when the login is not for one.
     pub partner_entity_id: Option<String>,
     /// The client ID of the app that the login is for.
     pub app: Option<String>,
@@ -69,6 +71,7 @@ pub struct LoginChallenge {
     pub extensions: Vec<String>,
     /// Whether `extensions` is empty because they were too large to keep.
     pub extensions_dropped: bool,
+    /// The challenge cannot be accepted or rejected from this time on.
     pub expires_at: Timestamp,
 }
 

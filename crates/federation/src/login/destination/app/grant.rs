@@ -45,9 +45,13 @@ impl Record for Grant {
 /// What an authenticated app presents at the token endpoint.
 #[derive(Clone, Copy, Debug)]
 pub struct Redemption<'a> {
+    /// The caller must have authenticated it. Another app's code is refused.
     pub app: &'a App,
+    /// Good for one use, within 60 seconds.
     pub code: &'a str,
+    /// Must be that of the authorization request; `None` is refused.
     pub redirect_uri: Option<&'a str>,
+    /// The PKCE verifier. It must be given exactly when the request had a challenge.
     pub code_verifier: Option<&'a str>,
 }
 
@@ -55,9 +59,13 @@ pub struct Redemption<'a> {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Tokens {
+    /// An opaque token for the userinfo endpoint.
     pub access_token: String,
+    /// Always `Bearer`.
     pub token_type: &'static str,
+    /// Seconds until the access token expires: at least 1, and cut short by the session's end.
     pub expires_in: u64,
+    /// A signed JWT in compact form.
     pub id_token: String,
 }
 

@@ -14,7 +14,9 @@ pub struct AppRequest {
     pub(crate) client_id: String,
     pub(crate) app_uid: String,
     pub(crate) redirect_uri: String,
+    /// Given back to the app unchanged, with the code or the error.
     pub state: Option<String>,
+    /// Becomes the `nonce` claim of the ID token.
     pub nonce: Option<String>,
     /// Always S256.
     pub code_challenge: Option<String>,
@@ -120,8 +122,11 @@ impl AppRequest {
 /// An authorization request with what it asks of the login.
 #[derive(Clone, Debug)]
 pub struct Authorization {
+    /// Where and how the app is answered.
     pub request: AppRequest,
+    /// What is asked of the login, such as that it be fresh or passive.
     pub options: RequestOptions,
+    /// The most seconds since the user authenticated; `None` for no limit.
     pub max_age: Option<u64>,
     /// An identity provider, by name or entity ID.
     pub partner: Option<String>,
