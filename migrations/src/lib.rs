@@ -3,7 +3,7 @@
 //! A released migration is never edited, and neither are the helpers in `portable` that it uses.
 //! Each step can run twice, because MySQL cannot undo a migration that was interrupted.
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod m0001_configuration_and_flows;
 mod m0002_history;

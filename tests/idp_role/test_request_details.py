@@ -19,8 +19,9 @@ def test_the_login_page_reads_each_extension_as_xml(browser, own_login, wiki):
     assert challenge["extensions_dropped"] is False
 
 
-def test_large_extensions_are_dropped_and_the_login_goes_on(browser, own_login, wiki):
-    page = browser.open(wiki.login(extensions("a" * 20_000)))
+@pytest.mark.parametrize("text", ["a" * 20_000, "</x:a><x:a>" * 31], ids=["large", "many"])
+def test_too_much_is_dropped_and_the_login_goes_on(browser, own_login, wiki, text):
+    page = browser.open(wiki.login(extensions(text)))
     challenge = own_login.api.get(own_login.challenge(page))
     assert (challenge["extensions"], challenge["extensions_dropped"]) == ([], True)
     assert "SAMLResponse" in browser.open(own_login.accept(page)).next.form

@@ -1,7 +1,7 @@
 //! What is configured: tenants, partners, apps and keys, the rules over their fields, the mapping
 //! of identities, and the cache that resolves all of it for each request.
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod api_key;
 mod app;

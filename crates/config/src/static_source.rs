@@ -145,15 +145,35 @@ impl<R: PartnerRole> PartnerDocument<R> {
 
     /// What the metadata says, read under those of `own` that decide what is taken from it.
     #[doc(hidden)]
-    pub fn imported(xml: &[u8], own: &PartnerSettings) -> Result<Self, Invalid> {
-        let mut settings = json!({
-            "name": own.name,
-            "metadata_signing_certificates": own.metadata_signing_certificates,
-            "allow_legacy_crypto": own.allow_legacy_crypto,
-            "allow_stale_metadata": own.allow_stale_metadata,
-        });
-        if !own.entity_id.is_empty() {
-            json_patch::merge(&mut settings, &json!({ "entity_id": own.entity_id }));
+    pub fn imported(xml: &[u8], own: &Self) -> Result<Self, Invalid>
+    where
+        R: Default,
+    {
+        const DECIDING: [&str; 7] = [
+            "/name",
+            "/entity_id",
+            "/metadata_signing_certificates",
+            "/allow_legacy_crypto",
+            "/allow_stale_metadata",
+            "/sso_binding",
+            "/logout/binding",
+        ];
+        let as_json = |document: &Self| {
+            serde_json::to_value(document).map_err(|error| Invalid::new("", error))
+        };
+        let usual = as_json(&Self::default())?;
+        let own = as_json(own)?;
+        let mut settings = json!({});
+        for path in DECIDING {
+            if let Some(value) =
+                own.pointer(path).filter(|value| Some(*value) != usual.pointer(path))
+            {
+                let names = path.rsplit('/').filter(|name| !name.is_empty());
+                json_patch::merge(
+                    &mut settings,
+                    &names.fold(value.clone(), |inner, name| json!({ name: inner })),
+                );
+            }
         }
         // Unchecked, because the caller may yet supply what the metadata lacks.
         Self::read_metadata(xml, &settings, |json| deserialize(&without_nulls(json)))

@@ -1,16 +1,16 @@
 //! Puts tenants and options together.
 
-use std::collections::HashSet;
-use std::sync::Arc;
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use samlgate_config::{ConfigurationSource, Invalid, PublicUrl, StaticSource};
+use samlgate_config::{ConfigurationSource, Invalid, PublicUrl, StaticSource, Tenant};
 use samlgate_federation::{Federation, Options};
 
 use crate::reloading::{ReloadingSource, WatchedFiles};
 use crate::tenant_builder::TenantBuilder;
 
-/// Makes the [`Federation`] that all requests share. It lets a client start 100 logins a second,
+/// Makes the [`Federation`] that all requests share. It lets a client start 20 logins a second,
 /// and sweeps the flow stores every minute. Hooks, stores and other parts are fields of the result.
 #[must_use]
 pub struct FederationBuilder {
@@ -25,7 +25,8 @@ impl FederationBuilder {
         let url = public_url.parse().map_err(|cause| Invalid::new("public_url", cause));
         let builder = Self { options: url.map(Options::new), tenants: Vec::new(), source: None };
         builder.options(|options| {
-            options.login_starts_per_second = 100;
+            // At this rate one client cannot fill the store in memory, even with the largest logins.
+            options.login_starts_per_second = 20;
             options.sweep_interval = Some(Duration::from_secs(60));
         })
     }
@@ -38,7 +39,7 @@ impl FederationBuilder {
         self
     }
 
-    /// Adds a tenant. All are built again when a file of any of them changes.
+    /// Adds a tenant. It is built again when one of its files changes.
     pub fn tenant(mut self, tenant: TenantBuilder) -> Self {
         self.tenants.push(tenant);
         self
@@ -56,10 +57,14 @@ impl FederationBuilder {
         let source = match (source, tenants.is_empty()) {
             (Some(source), true) => source,
             (None, false) => {
-                let url = options.public_url.clone();
+                let loader = Loader {
+                    url: options.public_url.clone(),
+                    tenants,
+                    last_good: Mutex::default(),
+                };
                 // Fixed now, so that a later change of the working directory moves no file.
                 let folder = std::env::current_dir().unwrap_or_default();
-                Arc::new(ReloadingSource::new(folder, move |files| load(&tenants, &url, files))?)
+                Arc::new(ReloadingSource::new(folder, move |files| loader.load(files))?)
             }
             _ => return Err(Invalid::new("tenants", "give either tenants or a source")),
         };
@@ -67,18 +72,51 @@ impl FederationBuilder {
     }
 }
 
-fn load(
-    tenants: &[TenantBuilder],
-    url: &PublicUrl,
-    files: &WatchedFiles,
-) -> Result<StaticSource, Invalid> {
-    let mut ids = HashSet::new();
-    let built = tenants.iter().map(|tenant| {
-        let built = match ids.insert(tenant.id()) {
-            true => tenant.build_from(url, files),
-            false => Err(Invalid::new("id", "another tenant has it")),
-        };
-        built.map_err(|invalid| invalid.within(&format!("tenants[{}]", tenant.id())))
-    });
-    Ok(StaticSource::new(built.collect::<Result<Vec<_>, _>>()?))
+struct Loader {
+    url: PublicUrl,
+    tenants: Vec<TenantBuilder>,
+    /// By ID, so that one tenant's broken file does not hold back a change to another.
+    last_good: Mutex<HashMap<String, Tenant>>,
+}
+
+impl Loader {
+    fn load(&self, files: &WatchedFiles) -> Result<StaticSource, Invalid> {
+        let mut last_good = self.last_good.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut names = HashSet::new();
+        let mut tenants = Vec::new();
+        for builder in &self.tenants {
+            let id = builder.id();
+            let in_tenant = |invalid: Invalid| invalid.within(&format!("tenants[{id}]"));
+            let tenant = match (builder.build_from(&self.url, files), last_good.get(id)) {
+                (Ok(tenant), _) => tenant,
+                (Err(invalid), None) => return Err(in_tenant(invalid)),
+                (Err(invalid), Some(earlier)) => {
+                    let cause = in_tenant(invalid).to_string();
+                    tracing::warn!(cause, "A file is unusable, so its tenant stays as it was");
+                    earlier.clone()
+                }
+            };
+            claim_names(&tenant, &mut names).map_err(in_tenant)?;
+            tenants.push(tenant);
+        }
+        *last_good =
+            tenants.iter().map(|tenant| (tenant.id().to_owned(), tenant.clone())).collect();
+        Ok(StaticSource::new(tenants))
+    }
+}
+
+/// Each of these names leads to one tenant.
+fn claim_names(
+    tenant: &Tenant,
+    taken: &mut HashSet<(&'static str, String)>,
+) -> Result<(), Invalid> {
+    let settings = &tenant.settings;
+    let host = settings.hostname.iter().map(|host| ("hostname", host));
+    let domains = settings.domains.iter().map(|domain| ("domains", domain));
+    for (field, name) in [("id", &settings.id)].into_iter().chain(host).chain(domains) {
+        if !taken.insert((field, name.clone())) {
+            return Err(Invalid::new(field, format_args!("another tenant has {name}")));
+        }
+    }
+    Ok(())
 }

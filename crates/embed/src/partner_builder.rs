@@ -110,10 +110,10 @@ impl<R: PartnerRole + Default> PartnerBuilder<R> {
         let own = changed(PartnerDocument::default());
         let mut partner = match &self.metadata {
             None => own,
-            Some(Metadata::Xml(xml)) => changed(PartnerDocument::imported(xml, &own.shared)?),
+            Some(Metadata::Xml(xml)) => changed(PartnerDocument::imported(xml, &own)?),
             Some(Metadata::File(path)) => {
                 let xml = files.read(path).map_err(|cause| Invalid::new("metadata_file", cause))?;
-                changed(PartnerDocument::imported(&xml, &own.shared)?)
+                changed(PartnerDocument::imported(&xml, &own)?)
             }
         };
         if partner.shared.metadata_url.is_some() {

@@ -39,7 +39,7 @@ fn acme() -> TenantBuilder {
 async fn a_login_starts_with_a_partner_that_is_given_by_hand() {
     let federation =
         FederationBuilder::new(URL).tenant(acme().identity_provider(by_hand())).build().unwrap();
-    assert_eq!(federation.options.login_starts_per_second, 100);
+    assert_eq!(federation.options.login_starts_per_second, 20);
     assert_eq!(federation.options.sweep_interval, Some(Duration::from_secs(60)));
     let request = http::Request::get("/").body("").unwrap();
     let mut saml = Saml::new(&federation, &request, None).await.unwrap();
@@ -74,15 +74,39 @@ fn what_is_set_wins_over_the_metadata_and_adds_to_its_lists() {
 }
 
 #[test]
+fn a_chosen_binding_gets_its_own_url_from_the_metadata() {
+    let url = URL.parse().unwrap();
+    let metadata =
+        acme().build(&url).unwrap().idp_metadata(protocol::Timestamp::from_unix_seconds(1));
+    let metadata = metadata
+        .unwrap()
+        .replace("HTTP-POST\" Location=\"https://app", "HTTP-POST\" Location=\"https://post");
+    let corp = IdentityProviderBuilder::new("corp")
+        .metadata(metadata)
+        .role(|role| role.sso_binding = protocol::binding::Binding::Post)
+        .settings(|settings| settings.logout.binding = protocol::binding::Binding::Post);
+    let tenant = acme().identity_provider(corp).build(&url).unwrap();
+    let corp = tenant.identity_provider("corp").unwrap();
+    assert!(corp.role.sso_url.starts_with("https://post."));
+    assert!(corp.partner.settings.logout.url.as_ref().unwrap().starts_with("https://post."));
+}
+
+#[test]
 fn an_unusable_value_is_refused_by_its_field() {
     let with = |tenant| FederationBuilder::new(URL).tenant(tenant);
     let partner = |partner| with(acme().identity_provider(partner));
+    let hosted = |id| {
+        TenantBuilder::new(id)
+            .key(new_key())
+            .settings(|settings| settings.hostname = Some("sso.example".into()))
+    };
     let corp = "tenants[acme].identity_providers[corp]";
     for (builder, field) in [
         (FederationBuilder::new("app.example").tenant(acme()), "public_url".to_owned()),
         (FederationBuilder::new(URL), "tenants".into()),
         (with(acme()).tenant(acme()), "tenants[acme].id".into()),
         (with(TenantBuilder::new("a b").key(new_key())), "tenants[a b].id".into()),
+        (with(hosted("one")).tenant(hosted("two")), "tenants[two].hostname".into()),
         (with(TenantBuilder::new("acme")), "tenants[acme].keys".into()),
         (with(acme().key_file("/no/such.pem", None)), "tenants[acme].keys[1]".into()),
         (with(acme().pairwise_secret("short")), "tenants[acme].pairwise_secret".into()),
@@ -102,22 +126,23 @@ fn an_unusable_value_is_refused_by_its_field() {
 }
 
 #[tokio::test]
-async fn a_changed_key_file_is_picked_up_and_a_broken_one_is_not() {
+async fn a_changed_key_file_is_picked_up_and_a_broken_one_holds_back_only_its_tenant() {
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("sp.pem");
-    let first = write_key(&path);
-    let federation = FederationBuilder::new(URL)
-        .tenant(TenantBuilder::new("acme").key_file(&path, None))
-        .build()
-        .unwrap();
-    let key_in_use = async || {
-        tokio::time::sleep(Duration::from_millis(1100)).await;
-        federation.tenant("acme").await.unwrap().keys.0[0].id.clone()
-    };
-    std::fs::write(&path, "-----BEGIN CERT").unwrap();
-    assert_eq!(key_in_use().await, first.certificate().sha256());
-    let second = write_key(&path);
-    assert_eq!(key_in_use().await, second.certificate().sha256());
+    let path = |id: &str| folder.path().join(id);
+    let renew = |id| write_key(&path(id)).certificate().sha256();
+    let first = renew("one");
+    renew("two");
+    let tenant = |id| TenantBuilder::new(id).key_file(path(id), None);
+    let federation =
+        FederationBuilder::new(URL).tenant(tenant("one")).tenant(tenant("two")).build().unwrap();
+    let key_of = async |id| federation.tenant(id).await.unwrap().keys.0[0].id.clone();
+
+    std::fs::write(path("one"), "-----BEGIN CERT").unwrap();
+    let other = renew("two");
+    assert_eq!([key_of("one").await, key_of("two").await], [first, other]);
+    let mended = renew("one");
+    tokio::time::sleep(Duration::from_millis(1100)).await;
+    assert_eq!(key_of("one").await, mended);
 }
 
 #[tokio::test]

@@ -1,1 +1,1 @@
-HTMLFormElement.prototype.submit.call(document.querySelector("form#saml") || document.querySelector("input[name^=SAML]").form);
+HTMLFormElement.prototype.submit.call(document.getElementById("saml"));

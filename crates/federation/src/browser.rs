@@ -140,11 +140,9 @@ impl Browser {
             .join("; ")
     }
 
-    /// The tenant that the application has chosen for the browser; else that of its pending flow;
-    /// else that of its latest SSO session.
+    /// The tenant of the browser's pending flow, else of its latest SSO session.
     pub fn likely_tenant(&self) -> Option<&str> {
-        let mut entries = self.entries("-pending").chain(self.entries(""));
-        self.get(CHOSEN_TENANT).or_else(|| entries.next().map(|(tenant, _)| tenant))
+        self.entries("-pending").chain(self.entries("")).map(|(tenant, _)| tenant).next()
     }
 
     /// The tenant of the browser's latest SSO session.
@@ -209,6 +207,10 @@ impl Browser {
         keep: impl Fn(&str, &str) -> bool,
         lifetime: Option<Duration>,
     ) {
+        // A flow that has been started at another tenant is the later choice.
+        if added.is_some_and(|(tenant, _)| self.get(CHOSEN_TENANT) != Some(tenant)) {
+            self.remove(CHOSEN_TENANT);
+        }
         let kept = self.entries(suffix).filter(|(tenant, value)| keep(tenant, value)).take(7);
         let list: Vec<_> = added
             .into_iter()

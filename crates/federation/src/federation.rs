@@ -21,7 +21,7 @@ use crate::parts::protection::XmlSecurity;
 use crate::parts::soap_client::SoapClient;
 use crate::parts::urls::UrlResolver;
 use crate::post_form::{PostFormRenderer, StandardPostForm};
-use crate::rate::Buckets;
+use crate::rate::LoginStarts;
 use crate::report::Observer;
 use crate::sweeping::{Sweeper, sweep};
 
@@ -139,7 +139,7 @@ pub struct Federation {
     /// Makes the URLs of the application's own endpoints.
     pub url_resolver: Option<Arc<dyn UrlResolver>>,
     pub(crate) large_messages: LargeMessages,
-    pub(crate) login_starts: Buckets,
+    pub(crate) login_starts: LoginStarts,
     pub(crate) subscribers: Subscribers,
     sweeper: Sweeper,
 }
@@ -147,9 +147,8 @@ pub struct Federation {
 impl Federation {
     /// With flow state in memory, the system's clock, and outbound requests to public addresses only.
     pub fn new(options: Options, source: Arc<dyn ConfigurationSource>) -> Self {
-        let rate = options.login_starts_per_second;
         Self {
-            login_starts: Buckets::new(rate, rate.saturating_mul(5)),
+            login_starts: LoginStarts::new(options.login_starts_per_second),
             resolver: Resolver::new(source, options.cache_size),
             large_messages: LargeMessages::new(options.large_message_threads),
             options,

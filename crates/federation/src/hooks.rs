@@ -1,5 +1,7 @@
 //! The points at which an application can amend, read or refuse what the flows do.
 
+use std::fmt;
+
 use http::Extensions;
 use http::request::Parts;
 use samlgate_config::{Endpoint, Partner, Tenant};
@@ -9,7 +11,7 @@ use samlgate_protocol::{AuthnRequest, Fault, Header, LogoutRequest, LogoutRespon
 use crate::response::Response;
 
 /// The request that a hook is called in, while no partner is known.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct RequestContext<'a> {
     /// The configuration that the request is for.
@@ -24,7 +26,7 @@ pub struct RequestContext<'a> {
 }
 
 /// The request that a hook is called in, and whose message it is called for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct HookContext<'a> {
     /// The configuration that the request is for.
@@ -40,6 +42,27 @@ pub struct HookContext<'a> {
     pub relay_state: Option<&'a str>,
     /// For a URL or a binding, the kind of the partner's endpoint.
     pub endpoint: Option<Endpoint>,
+}
+
+// By hand, because the request holds cookies and credentials that must stay out of a log.
+impl fmt::Debug for RequestContext<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("RequestContext")
+            .field("tenant", self.tenant)
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for HookContext<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("HookContext")
+            .field("tenant", self.tenant)
+            .field("partner", self.partner)
+            .field("endpoint", &self.endpoint)
+            .finish_non_exhaustive()
+    }
 }
 
 /// Every method does nothing by default. One that is named `…_created` runs before the message is
@@ -165,6 +188,6 @@ pub trait Hooks: Send + Sync {
 }
 
 /// The fault for what `method` of a hook or a replaced part has made.
-pub(crate) fn unusable(method: &str, flaw: impl std::fmt::Display) -> Fault {
+pub(crate) fn unusable(method: &str, flaw: impl fmt::Display) -> Fault {
     Fault::new(crate::codes::HOOK_RESULT_UNUSABLE, format_args!("{method}: {flaw}"))
 }

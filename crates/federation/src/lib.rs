@@ -5,7 +5,7 @@
 //!
 //! An application that is itself a service provider or an identity provider starts at [`embedded`].
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod application_user;
 mod browser;

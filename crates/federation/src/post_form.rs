@@ -12,6 +12,8 @@ use crate::response::{Response, hash_source, html};
 const STYLE: &str = ":root{color-scheme:light dark}body{margin:20vh 1rem;font:1rem/1.5 system-ui,sans-serif;text-align:center}button{padding:.6rem 1.5rem;font:inherit}";
 /// It calls the prototype's method, because a field named `submit` would hide the form's own.
 const SCRIPT: &str = include_str!("../assets/post.js");
+/// Also for a template's own form. It stands apart, because a proxy may have the hash of the other.
+const ANY_FORM_SCRIPT: &str = include_str!("../assets/post_any.js");
 
 #[derive(Template)]
 #[template(path = "post_form.html")]
@@ -55,7 +57,7 @@ impl StandardPostForm {
 
     /// The script that submits the form, as an answer that may be cached for an hour.
     pub fn script() -> Response {
-        let mut response = Response::new(SCRIPT.to_owned());
+        let mut response = Response::new(ANY_FORM_SCRIPT.to_owned());
         let headers = [(CONTENT_TYPE, "text/javascript"), (CACHE_CONTROL, "public, max-age=3600")];
         response
             .headers_mut()
@@ -74,10 +76,12 @@ fn page(tenant: &Tenant, mut form: PostForm) -> Response {
     let settings = &tenant.settings.post_form;
     let nonce = random_hex::<16>();
     form.fields.extend(settings.hidden_fields.clone());
+    let has_own_form = settings.template.as_ref().is_some_and(|page| !page.contains("{{form}}"));
+    let code = if has_own_form { ANY_FORM_SCRIPT } else { SCRIPT };
     let (script, source) = match settings.csp {
-        CspMode::Hash => (format!("<script>{SCRIPT}</script>"), hash_source(SCRIPT)),
+        CspMode::Hash => (format!("<script>{code}</script>"), hash_source(code)),
         CspMode::Nonce => {
-            (format!("<script nonce=\"{nonce}\">{SCRIPT}</script>"), format!("'nonce-{nonce}'"))
+            (format!("<script nonce=\"{nonce}\">{code}</script>"), format!("'nonce-{nonce}'"))
         }
         CspMode::ExternalScript => (
             format!(
@@ -87,7 +91,7 @@ fn page(tenant: &Tenant, mut form: PostForm) -> Response {
             ),
             "'self'".into(),
         ),
-        CspMode::UnsafeInline => (format!("<script>{SCRIPT}</script>"), "'unsafe-inline'".into()),
+        CspMode::UnsafeInline => (format!("<script>{code}</script>"), "'unsafe-inline'".into()),
     };
     let markup = Form { form: &form }.render().unwrap_or_default();
     let message = settings.display_message.as_deref();
@@ -97,18 +101,22 @@ fn page(tenant: &Tenant, mut form: PostForm) -> Response {
             let message = escaped(message.unwrap_or_default());
             let url = escaped(&form.action);
             let fields = Fields { form: &form }.render().unwrap_or_default();
-            let values = [
+            let mut values = vec![
                 ("{{form}}", markup.as_str()),
                 ("{{script}}", &script),
                 ("{{message}}", &message),
                 ("{{nonce}}", &nonce),
                 ("{{url}}", &url),
                 ("{{fields}}", &fields),
-                // As ComponentSpace's templates have them.
-                ("{url}", &url),
-                ("{hiddenFormVariables}", &fields),
-                ("{displayMessage}", &message),
             ];
+            // Only in a template from ComponentSpace, since scripts and styles have braces too.
+            if template.contains("{hiddenFormVariables}") {
+                values.extend([
+                    ("{url}", url.as_str()),
+                    ("{hiddenFormVariables}", &fields),
+                    ("{displayMessage}", &message),
+                ]);
+            }
             let mut page = fill(template, &values);
             if has_blocked_script(template, settings.csp) {
                 page.push_str(&script);

@@ -1,15 +1,50 @@
 //! How often a client may ask.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use moka::sync::Cache;
 
 /// The address that a request's login starts are counted under. Put it into the request's
-/// extensions. All requests without one are counted together.
+/// extensions. All requests without one are counted together, at fifty times the rate.
 #[derive(Clone, Copy, Debug)]
 pub struct ClientAddress(pub IpAddr);
+
+/// The limit on the logins that an application's clients start.
+pub(crate) struct LoginStarts {
+    by_client: Buckets,
+    /// Far higher, since one client that uses it up stops all the others.
+    without_address: Buckets,
+    /// Keeps a flood from filling the log.
+    warnings: Buckets,
+}
+
+impl LoginStarts {
+    pub(crate) fn new(per_second: u32) -> Self {
+        let buckets = |rate: u32| Buckets::new(rate, rate.saturating_mul(5));
+        let minute = Duration::from_secs(60);
+        Self {
+            by_client: buckets(per_second),
+            without_address: buckets(per_second.saturating_mul(50)),
+            warnings: Buckets::with_cost(minute, minute),
+        }
+    }
+
+    pub(crate) fn admit(&self, client: Option<ClientAddress>) -> bool {
+        let anyone = Ipv4Addr::UNSPECIFIED.into();
+        let client = client.map(|client| client.0);
+        let is_admitted = match client {
+            Some(address) => self.by_client.admit(address),
+            None => self.without_address.admit(anyone),
+        };
+        if !is_admitted && self.warnings.admit(anyone) {
+            let cure = crate::codes::TOO_MANY_LOGINS.cure;
+            tracing::warn!(?client, cure, "Login starts are being refused");
+        }
+        is_admitted
+    }
+}
 
 /// A token bucket for each client, in this process.
 #[doc(hidden)]

@@ -187,7 +187,7 @@ pub struct Report {
     pub solicited: Option<bool>,
     /// The user's subject; `None` if this request did not learn it.
     pub subject: Option<String>,
-    /// The user as the source sent them, after inbound mapping, and after outbound mapping.
+    /// The user as the source sent them.
     pub received: Option<Mappable>,
     /// The user after inbound mapping or the login hook; `None` if no rule or hook applied.
     pub mapped: Option<Mappable>,

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use samlgate_config::{Tenant, TenantName};
+use samlgate_config::{Endpoint, Tenant, TenantName};
 use samlgate_protocol::Fault;
 
-use crate::browser::Browser;
+use crate::browser::{Browser, CHOSEN_TENANT};
 use crate::codes;
 use crate::federation::Federation;
 use crate::request::SamlRequest;
@@ -25,8 +25,8 @@ pub struct Selection<'a> {
 }
 
 impl Federation {
-    /// The tenant that is named outright; else that of the browser's pending flow or SSO session;
-    /// else the default one; else the only one.
+    /// The tenant that is named outright; else the one that is remembered for the browser, or that of
+    /// its pending flow or SSO session; else the default one; else the only one.
     pub async fn select(
         &self,
         selection: Selection<'_>,
@@ -85,11 +85,19 @@ impl Federation {
                 return Ok(tenant);
             }
         }
-        for id in
-            [request.get("RelayState").and_then(tenant_of_relay_state), browser.likely_tenant()]
-                .into_iter()
-                .flatten()
-        {
+        let chosen = browser.get(CHOSEN_TENANT);
+        // A logout is for the session that there is, whatever has been chosen for the next login.
+        let is_logout = matches!(
+            Endpoint::at_usual_path(&request.path),
+            Some(Endpoint::InitiateSingleLogout | Endpoint::SingleLogoutService)
+        );
+        let candidates = [
+            request.get("RelayState").and_then(tenant_of_relay_state),
+            chosen.filter(|_| !is_logout),
+            browser.likely_tenant(),
+            chosen,
+        ];
+        for id in candidates.into_iter().flatten() {
             if let Some(tenant) = self.resolver.tenant(id).await? {
                 return Ok(tenant);
             }

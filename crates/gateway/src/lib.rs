@@ -1,7 +1,7 @@
 //! The HTTP that browsers, partners, apps and proxies speak: the SAML endpoints, OpenID Connect
 //! and forward auth. The flows behind them are in `samlgate-federation`.
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod admission;
 mod forward_auth;

@@ -1,7 +1,7 @@
 //! SAML 2.0 messages, bindings, metadata and validation. There is no I/O here: time, keys and
 //! policy are arguments.
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod artifact_resolution;
 mod attribute;

@@ -13,7 +13,7 @@ pub struct LogoutRequest {
     pub header: Header,
     /// The user, named as in the assertion that began the session.
     pub name_id: NameId,
-    /// None means every session of the user.
+    /// Empty means every session of the user.
     pub session_indexes: Vec<String>,
     /// A URI that says why, such as `REASON_USER`.
     pub reason: Option<String>,

@@ -187,6 +187,13 @@ impl<'a> Message<'a> {
 }
 
 impl Authenticated<'_> {
+    /// Whether the message has more extensions than its header holds.
+    #[doc(hidden)]
+    pub fn has_unread_extensions(&self) -> bool {
+        let lists = self.element().children_named(PROTOCOL, "Extensions");
+        lists.flat_map(Element::children).count() > self.header().extensions.len()
+    }
+
     /// The checked header. A signature vouches for it only when `is_signed` is true.
     pub fn header(&self) -> &Header {
         &self.header

@@ -4,7 +4,7 @@
 //! Each driver is a feature: `sqlite`, `mysql`, `postgres` and `redis`. Without the default feature
 //! `database`, only the store in memory and the contract for other flow stores are left.
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 #[cfg(feature = "database")]
 mod bounded;

@@ -2,7 +2,7 @@
 //! the keys for them. This is the only crate with `unsafe`, all of it under `xml/` and in
 //! `key_import/password.rs`.
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod algorithm;
 mod ber;

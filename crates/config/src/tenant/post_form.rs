@@ -41,11 +41,13 @@ impl PostFormSettings {
         rules::optional("display_message", &mut self.display_message, rules::line)?;
         rules::extra_parameters("hidden_fields", &mut self.hidden_fields)?;
         let is_usable = |page: &String| {
-            let has = |names: &[&str]| names.iter().any(|name| page.contains(name));
-            let has_our_form = has(&["{{form}}"]) && has(&["{{script}}"]);
-            let has_own_form =
-                has(&["{{url}}", "{url}"]) && has(&["{{fields}}", "{hiddenFormVariables}"]);
-            page.len() <= 65_536 && (has_our_form || has_own_form)
+            let pairs = [
+                ["{{form}}", "{{script}}"],
+                ["{{url}}", "{{fields}}"],
+                ["{url}", "{hiddenFormVariables}"],
+            ];
+            page.len() <= 65_536
+                && pairs.iter().any(|pair| pair.iter().all(|name| page.contains(name)))
         };
         if !self.template.as_ref().is_none_or(is_usable) {
             return Err(Invalid::new(

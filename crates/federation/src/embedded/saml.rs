@@ -1,6 +1,5 @@
 //! One request to an application that embeds the flows, and the calls that both roles share.
 
-use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use http::header::{COOKIE, HOST, SET_COOKIE};
@@ -105,7 +104,7 @@ impl<'a> Saml<'a> {
     }
 
     /// Makes this configuration the one for the browser's later requests that name none, until the
-    /// browser closes. Answer through [`Saml::finish`].
+    /// browser closes or a flow is started with another. Answer through [`Saml::finish`].
     pub fn remember_configuration(&mut self) {
         self.browser.set(CHOSEN_TENANT, self.tenant.id(), None);
     }
@@ -204,17 +203,11 @@ impl<'a> Saml<'a> {
 
     /// Counts a request that makes us keep a login, or sign for one.
     pub(super) fn count_login_start(&self) -> Result<(), Error> {
-        let client = self.parts.extensions.get::<ClientAddress>();
-        if self
-            .federation
-            .login_starts
-            .admit(client.map_or(Ipv4Addr::UNSPECIFIED.into(), |client| client.0))
+        if self.federation.login_starts.admit(self.parts.extensions.get::<ClientAddress>().copied())
         {
             return Ok(());
         }
-        // Not a warning, or a flood would fill the log.
         let reference = self.federation.new_reference();
-        tracing::debug!(reference, code = codes::TOO_MANY_LOGINS.name, "A request was refused");
         Err(Error { fault: codes::TOO_MANY_LOGINS.into(), status: None, reference, response: None })
     }
 

@@ -15,9 +15,9 @@ use samlgate_protocol::xmlsec::Limits;
 use tokio::sync::Semaphore;
 use url::{Host, Url};
 
-use super::address::OutboundPolicy;
-use super::exchange::{Fetched, TlsOptions};
 use crate::codes;
+use crate::outbound::address::OutboundPolicy;
+use crate::outbound::exchange::{Fetched, TlsOptions};
 
 const MAX_REDIRECTS: usize = 5;
 /// Downloads past this size take turns, or a tenant could have any number of aggregates in memory.

@@ -5,9 +5,9 @@ use std::time::Duration;
 use samlgate_protocol::Fault;
 use samlgate_protocol::xmlsec::Limits;
 
-use super::address::OutboundPolicy;
-use super::exchange::{Fetched, TlsOptions};
 use crate::codes;
+use crate::outbound::address::OutboundPolicy;
+use crate::outbound::exchange::{Fetched, TlsOptions};
 
 /// Makes no requests, because the feature `http-client` is off.
 #[derive(Clone)]

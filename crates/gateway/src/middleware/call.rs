@@ -53,7 +53,7 @@ impl Call<'_> {
                 Ok(self.saml.resolve_artifact().await?.into_response())
             }
             Endpoint::InitiateSingleSignOn => match role.unwrap_or_else(|| self.role_meant()) {
-                PartnerKind::ServiceProvider => self.start_login().await,
+                PartnerKind::ServiceProvider => self.start_login(role.is_none()).await,
                 PartnerKind::IdentityProvider => self.start_unsolicited().await,
             },
             Endpoint::AssertionConsumerService => {
@@ -127,11 +127,13 @@ impl Call<'_> {
         if asks { PartnerKind::ServiceProvider } else { PartnerKind::IdentityProvider }
     }
 
-    async fn start_login(&mut self) -> Result<Response, Error> {
+    /// The router for one role has never read a link's options, so it goes on ignoring them.
+    async fn start_login(&mut self, reads_options: bool) -> Result<Response, Error> {
+        let request = reads_options.then(|| request_options(self.saml.request())).transpose();
         let options = SsoOptions {
             partner: self.partner(),
             relay_state: self.relay_state(),
-            request: self.checked(request_options(self.saml.request()))?,
+            request: self.checked(request)?.unwrap_or_default(),
         };
         Ok(self.saml.service_provider().initiate_sso_from_link(options).await?.into_response())
     }

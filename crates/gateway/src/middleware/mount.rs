@@ -37,11 +37,13 @@ impl Middleware {
         if let Some(endpoint) = Endpoint::at_usual_path(path) {
             return self.serve(target(endpoint), request).await;
         }
-        if request.extensions().get::<MatchedPath>().is_some() {
-            return next.run(request).await;
-        }
         if path == StandardPostForm::SCRIPT_PATH {
             return StandardPostForm::script().into_response();
+        }
+        // A route that takes every path is the application's fallback.
+        let route = request.extensions().get::<MatchedPath>();
+        if route.is_some_and(|route| !route.as_str().starts_with("/{*")) {
+            return next.run(request).await;
         }
         // The form may be what names the tenant. Any other body is left for the application to read.
         let federation = &self.0.federation;

@@ -21,6 +21,7 @@ struct Hinting;
 
 impl Hooks for Hinting {
     fn destination_url(&self, context: HookContext<'_>, url: &mut String) {
+        assert!(!format!("{context:?}").contains("accept-language"));
         let language = context.request.unwrap().headers.get("accept-language");
         let parameters = [
             ("user", context.values.get::<UserName>().map(|name| name.0)),

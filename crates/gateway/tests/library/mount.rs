@@ -126,6 +126,21 @@ async fn a_configuration_is_remembered_before_any_flow() {
 }
 
 #[tokio::test]
+async fn a_remembered_configuration_misdirects_neither_another_login_nor_its_logout() {
+    let site = Site::new(SP_URL, [Setup::default().tenants().0, tenant(SP_URL, "other", &SP_KEY)]);
+    let pair = Pair { sp: site, ..Pair::new() };
+    let app = mounted(&pair.sp);
+    app.open(get("/choose?other")).await;
+    let request = follow(&app.open(get("/t/sp/SAML/InitiateSingleSignOn")).await);
+    app.open(pair.answer(&request).await.unwrap()).await;
+    assert!(app.open(get("/SAML/Status")).await.body().contains("\"signed_on\":true"));
+
+    app.open(get("/choose?other")).await;
+    let logout = Request::post("/SAML/InitiateSingleLogout").header("origin", SP_URL);
+    assert!(location(&app.open(logout.body(String::new()).unwrap()).await).starts_with(IDP_URL));
+}
+
+#[tokio::test]
 async fn the_explicit_calls_remember_it_in_a_cookie() {
     let site =
         Site::new(SP_URL, [tenant(SP_URL, "one", &SP_KEY), tenant(SP_URL, "other", &SP_KEY)]);

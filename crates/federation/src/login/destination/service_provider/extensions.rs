@@ -1,7 +1,6 @@
 //! The `Extensions` of a service provider's request, kept for the application's login page.
 
-use samlgate_protocol::Fault;
-use samlgate_protocol::xmlsec::XmlBuilder;
+use samlgate_protocol::{Authenticated, Fault};
 use serde::{Deserialize, Serialize};
 
 /// Anyone can send a request, and these are stored until its login ends.
@@ -15,12 +14,16 @@ pub(crate) struct KeptExtensions {
 
 impl KeptExtensions {
     /// All of them or none, so that the application never acts on a part.
-    pub(crate) fn of(extensions: &[XmlBuilder]) -> Result<Self, Fault> {
+    pub(crate) fn of(request: &Authenticated<'_>) -> Result<Self, Fault> {
+        let dropped = Self { elements: Vec::new(), were_dropped: true };
+        if request.has_unread_extensions() {
+            return Ok(dropped);
+        }
         let mut kept = Self::default();
-        for extension in extensions {
+        for extension in &request.header().extensions {
             kept.elements.push(extension.to_xml()?);
             if kept.stored_bytes() > MAX_BYTES {
-                return Ok(Self { elements: Vec::new(), were_dropped: true });
+                return Ok(dropped);
             }
         }
         Ok(kept)

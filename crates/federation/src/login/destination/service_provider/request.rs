@@ -128,15 +128,12 @@ pub(crate) fn read_authn_request<'a>(
     received: &Received,
     locations: &[String],
 ) -> Result<ReceivedRequest<'a>, Fault> {
-    let (provider, message, names) = authenticate_request(context, received, locations)?;
+    let (provider, Content { message, names, extensions }) =
+        authenticate_request(context, received, locations)?;
     let acs = choose_acs(provider, &message)?;
     context
         .approve(&provider.partner, |hooks, about| hooks.authn_request_received(about, &message))?;
-    // Only the application's own login page reads them.
-    let extensions = match context.host.own_login {
-        Some(_) => KeptExtensions::of(&message.header.extensions)?,
-        None => KeptExtensions::default(),
-    };
+
     context.report.warnings.extend(extensions.were_dropped.then_some("extensions_dropped"));
     let request = SpRequest {
         extensions,
@@ -165,11 +162,17 @@ pub(crate) fn read_authn_request<'a>(
     Ok(ReceivedRequest { provider, request, options, scoping, names })
 }
 
+struct Content {
+    message: AuthnRequest,
+    names: IdentityProviderNames,
+    extensions: KeptExtensions,
+}
+
 fn authenticate_request<'a>(
     context: &mut Context<'a>,
     received: &Received,
     locations: &[String],
-) -> Result<(&'a ServiceProvider, AuthnRequest, IdentityProviderNames), Fault> {
+) -> Result<(&'a ServiceProvider, Content), Fault> {
     let message = Message::parse(received, &context.federation.options.limits)?;
     let provider =
         by_issuer(&context.tenant.service_providers, message.claimed_issuer().as_deref())?;
@@ -187,7 +190,16 @@ fn authenticate_request<'a>(
         checks,
     )?;
     request.check_age(REQUEST_LIFETIME, &exchange, checks)?;
-    Ok((provider, AuthnRequest::read(&request, &exchange)?, AuthnRequest::read_names(&request)))
+    let content = Content {
+        message: AuthnRequest::read(&request, &exchange)?,
+        names: AuthnRequest::read_names(&request),
+        // Only the application's own login page reads them.
+        extensions: match context.host.own_login {
+            Some(_) => KeptExtensions::of(&request)?,
+            None => KeptExtensions::default(),
+        },
+    };
+    Ok((provider, content))
 }
 
 /// Only registered places, by URL, by index or by default (SAML Core 3.4.1).

@@ -1,0 +1,1 @@
+HTMLFormElement.prototype.submit.call(document.querySelector("form#saml") || document.querySelector("input[name^=SAML]").form);
