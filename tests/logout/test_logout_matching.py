@@ -14,19 +14,6 @@ OPAQUE = {"name_id": "Uz2Pqz1X7pxe4XLWxV9KJQ", "name_id_format": None}
 UNKNOWN = ["Requester", "UnknownPrincipal"]
 
 
-@pytest.fixture
-def idp(partners):
-    return partners.idp()
-
-
-@pytest.fixture
-def sp(partners, idp, browser):
-    """It has a login."""
-    sp = partners.sp()
-    log_in(browser, sp)
-    return sp
-
-
 def log_in_elsewhere(idp, sp, **login) -> None:
     idp.login = {"attributes": {}} | login
     with Browser() as device:

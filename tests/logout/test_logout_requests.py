@@ -12,19 +12,6 @@ from peers.scripted_partner import ScriptedPartner, status_of
 from single_logout import Partners, follow, log_in, sessions
 
 
-@pytest.fixture
-def idp(partners):
-    return partners.idp()
-
-
-@pytest.fixture
-def sp(partners, idp, browser):
-    """It has a login."""
-    sp = partners.sp()
-    log_in(browser, sp)
-    return sp
-
-
 @pytest.mark.parametrize("binding", [saml.REDIRECT, saml.POST])
 @pytest.mark.parametrize("role", ["IdP", "SP"])
 def test_a_logout_crosses_the_broker(partners, tenant, browser, role, binding):

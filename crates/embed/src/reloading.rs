@@ -52,10 +52,13 @@ impl WatchedFiles {
         path
     }
 
-    /// The content of a file. The error names the file.
+    /// The content of a file, which must not be empty. The error names the file.
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Vec<u8>, String> {
         let path = self.watch(path);
-        std::fs::read(&path).map_err(|error| format!("{}: {error}", path.display()))
+        match std::fs::read(&path) {
+            Ok(bytes) if bytes.is_empty() => Err(format!("{} is empty", path.display())),
+            read => read.map_err(|error| format!("{}: {error}", path.display())),
+        }
     }
 
     fn have_changed(&self) -> bool {

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use http::header::HOST;
+use http::request::Parts;
+use http::uri::Authority;
 use samlgate_config::{Endpoint, Tenant, TenantName};
 use samlgate_protocol::Fault;
 
@@ -22,6 +25,17 @@ pub struct Selection<'a> {
     pub host: Option<&'a str>,
     /// For when nothing else does.
     pub default: Option<&'a str>,
+}
+
+impl Selection<'_> {
+    /// The host that a request names, in the form of the field `host`.
+    #[doc(hidden)]
+    pub fn host_of(request: &Parts) -> Option<String> {
+        let header = request.headers.get(HOST);
+        let named = header.and_then(|host| Authority::try_from(host.as_bytes()).ok());
+        let authority = named.as_ref().or(request.uri.authority())?;
+        Some(authority.host().trim_end_matches('.').to_ascii_lowercase())
+    }
 }
 
 impl Federation {

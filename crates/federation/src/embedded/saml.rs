@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use http::header::{COOKIE, HOST, SET_COOKIE};
+use http::header::{COOKIE, SET_COOKIE};
 use http::request::Parts;
-use http::uri::Authority;
 use samlgate_config::{Endpoint, Tenant};
 use samlgate_protocol::binding::soap;
 use samlgate_protocol::{Fault, Message, MessageType, Timestamp};
@@ -82,12 +81,7 @@ impl<'a> Saml<'a> {
             .strip_prefix(federation.options.public_url.path())
             .filter(|rest| rest.starts_with('/'));
         request.path = below.unwrap_or(&request.path).to_owned();
-        let named =
-            parts.headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
-        let host = named
-            .as_ref()
-            .or(parts.uri.authority())
-            .map(|authority| authority.host().trim_end_matches('.').to_ascii_lowercase());
+        let host = Selection::host_of(&parts);
         let selection = Selection { id: configuration_id, host: host.as_deref(), default: None };
         let tenant = federation.select(selection, &request, &browser).await;
         let tenant = tenant.and_then(|tenant| with_resolved_urls(federation, tenant, &parts));

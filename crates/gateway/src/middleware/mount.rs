@@ -3,8 +3,7 @@
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::extract::{MatchedPath, Request};
-use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, HOST};
-use axum::http::uri::Authority;
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse, Response};
 use samlgate_config::Endpoint;
@@ -81,9 +80,7 @@ impl Middleware {
             None => federation.browser(request.cookies().iter().map(AsRef::as_ref)),
         };
         let chosen = (self.0.callbacks.configuration_id)(&request.parts);
-        let authority = request.header(HOST).and_then(|host| host.parse::<Authority>().ok());
-        let host =
-            authority.map(|authority| authority.host().trim_end_matches('.').to_ascii_lowercase());
+        let host = Selection::host_of(&request.parts);
         let selection =
             Selection { id: tenant.or(chosen.as_deref()), host: host.as_deref(), default: None };
         federation.select(selection, &given, &browser).await.ok()?.urls.endpoint_at(path)

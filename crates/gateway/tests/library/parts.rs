@@ -77,7 +77,7 @@ async fn the_id_cache_is_swapped() {
 }
 
 /// Hands an envelope to a partner in this process, and keeps what went each way.
-struct Direct(Arc<Federation>, Mutex<Vec<String>>);
+pub(crate) struct Direct(Arc<Federation>, Mutex<Vec<String>>);
 
 #[async_trait]
 impl SoapClient for Direct {
@@ -102,7 +102,7 @@ impl SoapClient for Direct {
     }
 }
 
-fn connect(pair: &mut Pair) -> Arc<Direct> {
+pub(crate) fn connect(pair: &mut Pair) -> Arc<Direct> {
     let client = Arc::new(Direct(pair.idp.federation.clone(), Mutex::default()));
     pair.sp.parts().soap_client = Some(client.clone());
     client

@@ -4,12 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use async_trait::async_trait;
 use axum::http::Request;
 use samlgate_federation::embedded::{Saml, SsoOptions};
 use samlgate_federation::{
-    Bindings, Delivery, HookContext, Parcel, RequestContext, SoapClient, StandardBindings,
-    UrlResolver, XmlSecurity,
+    Bindings, Delivery, HookContext, Parcel, RequestContext, StandardBindings, UrlResolver,
+    XmlSecurity,
 };
 use samlgate_protocol::Fault;
 use samlgate_protocol::binding::{Parameters, Received};
@@ -17,6 +16,7 @@ use samlgate_protocol::xmlsec::{Encrypter, Limits, Signer, XmlBuilder};
 use serde_json::json;
 
 use crate::pair::*;
+use crate::parts::connect;
 
 /// For a firewall that objects to the usual parameters: `SAMLRequest` travels as `XRequest`.
 struct Renaming;
@@ -99,26 +99,10 @@ async fn the_redirect_and_post_bindings_are_swapped() {
 
 #[tokio::test]
 async fn the_artifact_binding_is_swapped() {
-    struct Direct(Site);
-    #[async_trait]
-    impl SoapClient for Direct {
-        async fn post(
-            &self,
-            _: HookContext<'_>,
-            url: &str,
-            envelope: String,
-        ) -> Result<(u16, Vec<u8>), Fault> {
-            let request =
-                Request::post(url).header("content-type", "text/xml").body(envelope).unwrap();
-            let mut saml = Saml::new(&self.0.federation, &request, None).await.unwrap();
-            Ok((200, saml.resolve_artifact().await.unwrap().into_body().into()))
-        }
-    }
     let mut pair = renaming(
         Setup { corp: json!({ "response_binding": "artifact" }), ..Setup::default() }.pair(),
     );
-    let idp = Site { federation: pair.idp.federation.clone(), cookies: Default::default() };
-    pair.sp.parts().soap_client = Some(Arc::new(Direct(idp)));
+    connect(&mut pair);
     let response = pair.answer(&pair.request().await).await.unwrap();
     assert!(response.uri().query().unwrap().starts_with("Xart="));
     assert_eq!(pair.consume(&response).await.unwrap().identity.subject, "alice");

@@ -1,6 +1,5 @@
 //! Flow state in this process: fastest, for one node, and gone at a restart.
 
-use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
@@ -8,6 +7,9 @@ use samlgate_config::codes;
 use samlgate_protocol::{Fault, Timestamp};
 
 use super::{FlowStore, Lifetime};
+
+/// Keys are hashes already, and items are random, so nobody can choose them to collide.
+type HashMap<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
 
 /// Shards keep a sweep from holding up every request.
 const SHARDS: usize = 64;

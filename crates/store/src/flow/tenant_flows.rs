@@ -173,10 +173,15 @@ impl<'a> TenantFlows<'a> {
 }
 
 fn encode<T: Record>(record: &T) -> Result<Vec<u8>, Fault> {
-    serde_json::to_vec(record).map_err(unreadable)
+    // Most records fit, so the buffer need not grow several times.
+    let mut json = Vec::with_capacity(2048);
+    serde_json::to_writer(&mut json, record).map_err(unreadable)?;
+    Ok(json)
 }
 
 fn decode<T: Record>(bytes: &[u8]) -> Result<T, Fault> {
-    serde_json::from_slice(bytes)
+    // Checking the whole for UTF-8 is quicker than checking each string in it.
+    let json = str::from_utf8(bytes).map_err(unreadable)?;
+    serde_json::from_str(json)
         .map_err(|error| unreadable(format_args!("a {} record: {error}", T::KIND)))
 }
