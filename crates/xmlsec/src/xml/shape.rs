@@ -7,10 +7,6 @@ use crate::Error;
 
 /// The densest SAML, one-letter attributes without prefixes, has just over 20 bytes for each node.
 const MESSAGE_BYTES_PER_NODE: u64 = 20;
-/// Past this size a tree no longer fits the processor's cache, so each node costs more. Only a long
-/// list of values makes a message that large, and the shortest value takes 27 bytes for each node.
-const LARGE_MESSAGE_BYTES: u64 = 256 << 10;
-const LARGE_MESSAGE_BYTES_PER_NODE: u64 = 26;
 /// Enough for the inclusive method on short attribute values with seven namespaces in scope.
 const MESSAGE_STEPS_PER_BYTE: u64 = 4;
 
@@ -129,10 +125,7 @@ impl Shape {
     pub(super) fn message_budget(self, bytes: usize, limits: &Limits) -> Result<Budget, Error> {
         let attributes = limits.max_attributes.max(Limits::default().max_attributes) as u64;
         let fixed_nodes = attributes.saturating_add(attributes / 2);
-        let beyond = (bytes as u64).saturating_sub(LARGE_MESSAGE_BYTES);
-        let nodes_for_size = (bytes as u64 - beyond) / MESSAGE_BYTES_PER_NODE
-            + beyond / LARGE_MESSAGE_BYTES_PER_NODE;
-        let nodes = fixed_nodes.saturating_add(nodes_for_size);
+        let nodes = fixed_nodes.saturating_add(bytes as u64 / MESSAGE_BYTES_PER_NODE);
         if self.nodes + self.texts / 4 > nodes {
             return Err(over("XML nodes in a message of this size", nodes));
         }
