@@ -6,8 +6,10 @@ import pytest
 from measured import MIB, measured
 
 from gateway import Gateway
-from peers.browser import Browser
+from onboarding import error_code
+from peers.browser import Browser, Page
 from peers.scripted_idp import ScriptedIdp
+from sp_role.customer import Customer
 
 RATIO = 32
 """Between the two sizes. Quadratic work would cost this many times what linear work does."""
@@ -44,19 +46,37 @@ RESPONSES = {
 }
 
 
-@pytest.mark.parametrize(("make", "large"), RESPONSES.values(), ids=RESPONSES)
-def test_a_login(node, customer, make, large):
-    def log_in(count: int) -> None:
-        def amend(xml: str) -> str:
-            start = '<saml:AttributeStatement xmlns="urn:oasis:names:tc:SAML:2.0:assertion">'
-            return xml.replace("<saml:AttributeStatement>", start + make(count))
+DENSE = ["names", "ids", "comments"]
+"""These have more nodes for their size than the default limits allow."""
 
-        with Browser() as browser:
-            page = customer.log_in(browser, before_signing=amend)
-            assert customer.app.user(page)["tenant"] == customer.tenant.id
+
+def log_in_with(customer: Customer, statements: str) -> Page:
+    def amend(xml: str) -> str:
+        start = '<saml:AttributeStatement xmlns="urn:oasis:names:tc:SAML:2.0:assertion">'
+        return xml.replace("<saml:AttributeStatement>", start + statements)
+
+    with Browser() as browser:
+        return customer.log_in(browser, before_signing=amend)
+
+
+@pytest.fixture(scope="module")
+def roomy_customer():
+    with Gateway(SAMLGATE_RATE_LIMIT="0", SAMLGATE_MAX_XML_ATTRIBUTES="80000") as node:
+        yield Customer(node)
+
+
+@pytest.mark.parametrize("shape", RESPONSES)
+def test_a_login(customer, roomy_customer, shape):
+    make, large = RESPONSES[shape]
+    if shape in DENSE:
+        assert error_code(log_in_with(customer, make(large))) == "limit_exceeded"
+        customer = roomy_customer
+
+    def log_in(count: int) -> None:
+        assert customer.app.user(log_in_with(customer, make(count)))["tenant"] == customer.tenant.id
 
     assert 0.8 * MIB < len(make(large)) < MIB
-    assert_linear(node, log_in, large)
+    assert_linear(customer.gateway, log_in, large)
 
 
 def test_an_import_from_an_aggregate(node, customer):

@@ -166,6 +166,7 @@ class TwoTenants(RuleBasedStateMachine):
             assert (self.code(1 - side) is not None) == (1 - side in self.logged_in)
         finally:
             self.sides[side].tenant.update(enabled=True)
+        self.logged_in.discard(side)
 
     @invariant()
     def the_user_is_logged_in_only_where_they_logged_in(self):

@@ -7,6 +7,10 @@ use crate::Error;
 
 /// The densest SAML, one-letter attributes without prefixes, has just over 20 bytes for each node.
 const MESSAGE_BYTES_PER_NODE: u64 = 20;
+/// Elements cost the most, and more so once the tree outgrows the processor's cache. So past this
+/// size they have a bound of their own, as tight as the 33 bytes for each in the densest SAML allow.
+const LARGE_MESSAGE_BYTES: u64 = 256 << 10;
+const LARGE_MESSAGE_BYTES_PER_ELEMENT: u64 = 32;
 /// Enough for the inclusive method on short attribute values with seven namespaces in scope.
 const MESSAGE_STEPS_PER_BYTE: u64 = 4;
 
@@ -68,6 +72,7 @@ impl Attributes {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Shape {
     nodes: u64,
+    elements: u64,
     texts: u64,
     name_comparisons: u64,
     inclusive: u64,
@@ -82,6 +87,7 @@ impl Shape {
         };
         // Each node is traced back to the root several times, and SAML is never 16 levels deep.
         self.nodes += (1 + attributes.nodes + scope.depth / 16) as u64;
+        self.elements += 1;
         let one_pass = attributes.count + attributes.name_bytes / 4;
         add(&mut self.name_comparisons, one_pass, attributes.count / 2);
         add(&mut self.inclusive, scope.steps, 1 + scope.namespaces);
@@ -128,6 +134,12 @@ impl Shape {
         let nodes = fixed_nodes.saturating_add(bytes as u64 / MESSAGE_BYTES_PER_NODE);
         if self.nodes + self.texts / 4 > nodes {
             return Err(over("XML nodes in a message of this size", nodes));
+        }
+        let beyond = (bytes as u64).saturating_sub(LARGE_MESSAGE_BYTES);
+        let elements =
+            nodes - beyond / MESSAGE_BYTES_PER_NODE + beyond / LARGE_MESSAGE_BYTES_PER_ELEMENT;
+        if self.elements > elements {
+            return Err(over("XML elements in a message of this size", elements));
         }
         let fixed_steps = attributes.saturating_pow(2);
         let steps_for_size = bytes as u64 * MESSAGE_STEPS_PER_BYTE;

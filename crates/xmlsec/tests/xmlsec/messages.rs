@@ -45,6 +45,16 @@ fn the_densest_saml_is_within_the_bound() {
 }
 
 #[test]
+fn past_256_kib_an_element_needs_32_bytes() {
+    let size = (256 << 10) + 640_000;
+    let limit = 384 + (256 << 10) / 20 + 640_000 / 32;
+    let with_elements = |count: usize| parse(padded(&"<a/>".repeat(count - 1), size)).err();
+    assert_eq!(with_elements(limit), None);
+    let name = "XML elements in a message of this size";
+    assert_eq!(with_elements(limit + 1), Some(Error::Limit { name, limit }));
+}
+
+#[test]
 fn a_higher_limit_on_attributes_makes_room_for_more_nodes() {
     let xml = format!("<r>{}</r>", "<a/>".repeat(2000));
     assert!(matches!(parse(&xml), Err(Error::Limit { name: NODES, .. })));
